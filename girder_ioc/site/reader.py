@@ -1,0 +1,124 @@
+"""Reads a site file, and checks each girder in it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import BadInput
+from ..kinematics import Layout
+from ..text import read_text
+from .layouts import BUILT_IN, build_layout, built_in, fold, motor_limits, read_layouts
+from .schema import AccessSpec, GirderSpec, IocSpec, LayoutSpec
+from .tables import as_table, parse_toml, unknown, validate, within
+from .wiring import check_wiring
+
+MAX_GIRDERS = 1000
+
+# Rounding to whole steps at the two ends of a move takes one resolution of the path tolerance. Steering needs the rest.
+_FINEST_PATH = 2.5
+_TABLES = ("ioc", "access", "defaults", "girders", "layouts")
+
+
+@dataclass(frozen=True)
+class Site:
+    path: Path
+    ioc: IocSpec
+    access: AccessSpec
+    girders: list[GirderSpec]
+    layouts: dict[str, LayoutSpec]
+
+    @property
+    def store(self) -> Path:
+        return self.path.parent / self.ioc.store
+
+    def geometry(self, girder: GirderSpec) -> LayoutSpec:
+        """A girder's layout as built: with its own eccentricities, and its own limits over the layout's."""
+        spec = self.layouts.get(girder.layout) or built_in(girder.layout.lower())
+        limits = motor_limits(spec.limits, spec.points) | motor_limits(girder.limits, spec.points)
+        eccentricities = girder.eccentricities or [cam.eccentricity for cam in spec.cams]
+        cams = [cam.model_copy(update={"eccentricity": e}) for cam, e in zip(spec.cams, eccentricities)]
+        return spec.model_copy(update={"cams": cams, "limits": {name: list(pair) for name, pair in limits.items()}})
+
+    def layout(self, girder: GirderSpec) -> Layout:
+        return build_layout(self.geometry(girder))
+
+    def with_ports(self, ports: Mapping[str, str]) -> Site:
+        """The same site with every port replaced."""
+
+        def moved(device: Any) -> Any:
+            return device.model_copy(update={"port": ports[device.port]})
+
+        def rewired(girder: GirderSpec) -> GirderSpec:
+            pots = {label: moved(pot) for label, pot in girder.linear_pots.items()}
+            devices = {"drive": moved(girder.drive), "adc": moved(girder.adc), "linear_pots": pots}
+            return girder.model_copy(update=devices)
+
+        return replace(self, girders=[rewired(girder) for girder in self.girders])
+
+
+def read_site(path: str | Path) -> Site:
+    return parse_site(read_text(path), path)
+
+
+def parse_site(text: str, path: str | Path) -> Site:
+    with within(path):
+        document = parse_toml(text)
+        for key in document:
+            if key not in _TABLES:
+                raise BadInput(unknown("key", key, _TABLES))
+        with within("ioc"):
+            ioc = validate(IocSpec, document.get("ioc", {}))
+        with within("access"):
+            access = validate(AccessSpec, document.get("access", {}))
+        site = Site(Path(path), ioc, access, [], read_layouts(document))
+        tables, defaults = document.get("girders"), as_table(document.get("defaults", {}), "defaults")
+        if not isinstance(tables, list) or not tables:
+            raise BadInput("girders: at least one [[girders]] table is required")
+        if len(tables) > MAX_GIRDERS:
+            raise BadInput(f"girders: {len(tables)} is more than the limit of {MAX_GIRDERS}")
+        for number, table in enumerate(tables, 1):
+            table = as_table(table, f"girders[{number}]")
+            place = f"girders[{number}]" + (f" ({table['prefix']!s:.40})" if "prefix" in table else "")
+            with within(f"{place} with [defaults]" if defaults else place):
+                site.girders.append(_read_girder(site, _merged(defaults, table)))
+        check_wiring(site.girders)
+    return site
+
+
+def _merged(defaults: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(defaults)
+    for key, value in own.items():
+        if isinstance(value, dict) and isinstance(merged.get(key), dict):
+            base = merged[key]
+            if key == "limits":  # the same motor may be spelt in two ways
+                base = {name: pair for name, pair in base.items() if fold(name) not in map(fold, value)}
+            value = _merged(base, value)
+        merged[key] = value
+    return merged
+
+
+def _read_girder(site: Site, table: dict[str, Any]) -> GirderSpec:
+    if isinstance(table.get("drive"), dict):
+        table["drive"] = {"protocol": "tmcl"} | table["drive"]
+    if "linear_pots" in table:
+        adc = validate(GirderSpec, table | {"linear_pots": {}}).adc
+        line = {"port": adc.port, "baud": adc.baud}
+        pots = as_table(table["linear_pots"], "linear_pots")
+        table["linear_pots"] = {label: line | as_table(pot, f"linear_pots.{label}") for label, pot in pots.items()}
+    girder = validate(GirderSpec, table)
+    if girder.layout not in site.layouts and girder.layout.lower() not in BUILT_IN:
+        raise BadInput(f"layout: {unknown('layout', girder.layout, [*site.layouts, *BUILT_IN])}")
+    layout = site.layout(girder)
+    for label in girder.linear_pots:
+        if label not in layout.linear_pots:
+            raise BadInput(f"linear_pots: {unknown('potentiometer', label, layout.linear_pots)}")
+    for key, finest in (("path_mm", layout.resolution[:4].max()), ("path_mrad", layout.resolution[4])):
+        if getattr(girder.motion, key) < _FINEST_PATH * finest:
+            raise BadInput(
+                f"motion.{key}: {getattr(girder.motion, key):g} is finer than this layout's steps allow; "
+                f"the least is {_FINEST_PATH * finest + 5e-5:.4f}"
+            )
+    return girder

@@ -1,0 +1,82 @@
+"""From TOML text to checked tables, with errors that name the key."""
+
+import difflib
+import tomllib
+import typing
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from ..errors import BadInput
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+@contextmanager
+def within(place: object) -> Iterator[None]:
+    """Puts a place in front of each line of a `BadInput`."""
+    try:
+        yield
+    except BadInput as error:
+        raise BadInput("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        # A no-break space comes with text copied from a web page, and looks like any other.
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise BadInput(f"not valid TOML: {error}") from None
+
+
+def as_table(value: Any, key: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise BadInput(f"{key}: must be a table")
+    return value
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    by_lower = {key.lower(): key for key in known}
+    close = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    hint = f"Did you mean {by_lower[close[0]]}?" if close else f"Known: {', '.join(by_lower.values()) or 'none'}"
+    return f"unknown {what} {name!r}. {hint}"
+
+
+def validate(model: type[Model], table: Any) -> Model:
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        raise BadInput("\n".join(_explain(model, problem) for problem in error.errors()[:10])) from None
+
+
+def _explain(model: type[BaseModel], problem: Any) -> str:
+    place = list(problem["loc"])
+    if place[:1] == ["drive"] and len(place) > 1:
+        del place[1]  # pydantic names the family of drive as if it were a key
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place if part != "[key]")
+    if problem["type"] == "extra_forbidden":
+        reason = unknown("key", str(place[-1]), _keys_at(model, place[:-1]))
+    elif problem["type"] == "missing":
+        reason = "is required"
+    elif problem["type"] == "value_error":
+        reason = problem["msg"].removeprefix("Value error, ")
+    elif problem["type"] in ("model_type", "dict_type", "model_attributes_type"):
+        reason = "must be a table"
+    elif problem["type"] in ("too_short", "too_long", "union_tag_invalid"):
+        reason = problem["msg"].replace(" after validation", "")
+    else:
+        reason = f"{problem['msg'].replace('Input should', 'must')}, not {problem['input']!r:.60}"
+    return f"{key.lstrip('.')}: {reason}" if key else reason
+
+
+def _keys_at(annotation: Any, place: list[Any]) -> list[str]:
+    """The keys that the table at `place` may have."""
+    if not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
+        inner = place[1:] if typing.get_origin(annotation) in (list, dict) else place
+        return [key for member in typing.get_args(annotation) for key in _keys_at(member, inner)]
+    if not place:
+        return list(annotation.model_fields)
+    field = annotation.model_fields.get(place[0])
+    return _keys_at(field.annotation, place[1:]) if field else []
