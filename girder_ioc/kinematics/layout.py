@@ -14,12 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import BadInput, OutOfReach
+from .arrays import fives, row_wise
 from .axes import CAM_NAMES, POSE_NAMES, centre_rows, pose_axes
 from .linear import LinearModel
 from .parts import STEP, Array, Cam, Flat, LinearPot, Point, wrap
 
 _CORNERS = np.array(list(itertools.product((0.0, 1.0), repeat=5)))
 _ROUNDING = 1e-11  # a pose made from angles at the very edge must count as within reach
+_MOST_TILT = 0.8  # radians. Beyond lie false solutions: a cradle under its cams, or a roll of a whole turn
 
 
 class Layout:
@@ -78,9 +80,8 @@ class Layout:
         """The roll as a unit complex number, and the shift of each cam's plane."""
         return np.exp(1e-3j * pose[..., 4:]), pose[..., self._x] + 1j * pose[..., self._x + 1]
 
-    def _contact(self, pose: ArrayLike) -> tuple[Array, Array]:
+    def _contact(self, pose: Array) -> tuple[Array, Array]:
         """Bowden's Eq 9 as `cos(shaft angle - normal - tilt) = sine`, with the tilt in radians."""
-        pose = np.asarray(pose, dtype=float)
         turn, shift = self._placed(pose)
         to_anchor = (self._anchor * turn + shift - self._shaft) * self._normal.conj()
         sine = ((to_anchor * turn.conj()).real - self._clearance) / self.eccentricities
@@ -90,38 +91,45 @@ class Layout:
             distance, e = np.abs(to_centre), self.eccentricities[self._round]
             sine[..., self._round] = (distance**2 + e**2 - self._clearance[self._round] ** 2) / (2 * distance * e)
             tilt[..., self._round] = np.angle(to_centre)
+        sine[np.abs(tilt) > _MOST_TILT] = np.inf
         return sine, tilt
 
-    def reaches(self, pose: ArrayLike) -> NDArray[np.bool_]:
+    @row_wise
+    def reaches(self, pose: Array) -> NDArray[np.bool_]:
         """Whether all five cams can touch the girder in this pose."""
-        return (np.abs(self._contact(pose)[0]) <= 1 + _ROUNDING).all(axis=-1)
+        within: NDArray[np.bool_] = np.abs(self._contact(pose)[0]) <= 1 + _ROUNDING
+        return np.logical_and.reduce(within, axis=-1)
 
-    def _lift_angles(self, pose: ArrayLike) -> tuple[Array, Array]:
+    def _lift_angles(self, pose: Array) -> tuple[Array, Array]:
         sine, tilt = self._contact(pose)
         sine = np.where(np.abs(sine) <= 1 + _ROUNDING, np.minimum(np.maximum(sine, -1), 1), np.nan)
         return np.degrees(np.arcsin(sine)), np.degrees(tilt) * self._sense
 
-    def angles(self, pose: ArrayLike) -> Array:
+    @row_wise
+    def angles(self, pose: Array) -> Array:
         """Cam angles in the working range; NaN for a cam that cannot reach."""
         lift, tilt = self._lift_angles(pose)
         return lift + tilt
 
-    def roots(self, pose: ArrayLike) -> Array:
+    @row_wise
+    def roots(self, pose: Array) -> Array:
         """Both cam angles that give a pose, on a new last axis: the working one, then the one beyond 90 degrees."""
         lift, tilt = self._lift_angles(pose)
         return wrap(np.stack([lift + tilt, 180 - lift + tilt], axis=-1))
 
     def shaft(self, angles: ArrayLike) -> Array:
         """Shaft angles, anticlockwise from +x, for cam angles."""
-        return wrap(self._normal_degrees + self._sense * (np.asarray(angles) - 90))
+        return wrap(self._normal_degrees + self._sense * (fives(angles) - 90))
 
     def shaft_roots(self, pose: ArrayLike) -> Array:
         """`roots` as shaft angles."""
         return self.shaft(self.roots(pose).swapaxes(-1, -2)).swapaxes(-1, -2)
 
-    def pose(self, angles: ArrayLike) -> Array:
+    @row_wise
+    def pose(self, angles: Array) -> Array:
         """Where the girder rests with its cams at these angles. Newton's method, from the linear model's answer."""
-        angles = np.asarray(angles, dtype=float)
+        known = np.isfinite(angles).all(axis=-1, keepdims=True)
+        angles = np.where(known, angles, 0)  # LAPACK may call a matrix with a NaN in it singular
         roller = self._shaft + self.eccentricities * self._normal * np.exp(1j * self._sense * np.radians(angles - 90))
         pose = self.linear.pose(angles)
         jacobian, cams = np.zeros((*angles.shape, 5)), np.arange(5)
@@ -138,7 +146,7 @@ class Layout:
             # Convergence is quadratic, so what remains after a correction this small is below 1e-12.
             if not (np.abs(correction) > 1e-6).any():
                 break
-        return pose
+        return np.where(known, pose, np.nan)
 
     def nearby_steps(self, pose: ArrayLike) -> tuple[Array, Array]:
         """The 32 ways to round the cams to whole steps, and a cost for each that grows with its error in the pose."""
@@ -155,30 +163,37 @@ class Layout:
         off_angle = np.square(steps - angles / STEP).sum(axis=-1)
         return steps, errors.sum(axis=-1) + 10 * (errors > 1).any(axis=-1) + 1e-6 * off_angle
 
-    def steps(self, pose: ArrayLike) -> NDArray[np.int64]:
+    @row_wise
+    def steps(self, pose: Array) -> NDArray[np.int64]:
         """The whole steps that come closest to a pose. Raises `OutOfReach`."""
         steps, costs = self.nearby_steps(pose)
         return np.take_along_axis(steps, costs.argmin(axis=-1)[..., None, None], axis=-2)[..., 0, :].astype(np.int64)
 
     def why_unreachable(self, pose: ArrayLike) -> str:
         """Names the cams that cannot reach one pose."""
-        lifts = self._contact(pose)[0] * self.eccentricities
+        with np.errstate(all="ignore"):
+            lifts = self._contact(fives(pose))[0] * self.eccentricities
+        if not (np.abs(lifts) < 1e4).all():
+            return "out of reach: no cam comes anywhere near this pose"
         return "out of reach: " + ", ".join(
             f"{name} would need {lift:.4f} mm of lift and has {e:g}"
             for name, lift, e in zip(CAM_NAMES, lifts, self.eccentricities)
             if not abs(lift) <= e * (1 + _ROUNDING)
         )
 
-    def centre(self, pose: ArrayLike) -> Array:
+    @row_wise
+    def centre(self, pose: Array) -> Array:
         """X, Y, pitch, yaw and roll of a pose."""
-        return np.asarray(pose) @ self._centre_rows.T
+        return pose @ self._centre_rows.T
 
-    def from_centre(self, centre: ArrayLike) -> Array:
-        return np.asarray(centre) @ np.linalg.inv(self._centre_rows).T
+    @row_wise
+    def from_centre(self, centre: Array) -> Array:
+        """The pose with this X, Y, pitch, yaw and roll."""
+        return centre @ np.linalg.inv(self._centre_rows).T
 
     def position(self, pose: ArrayLike, z: float) -> Array:
         """x and y of the girder's axis at `z`."""
-        return self.linear.position(pose, z)
+        return self.linear.position(fives(pose), z)
 
     def sensitivity(self, angles: ArrayLike) -> Array:
         """Change of each part of the pose (rows) for one step of each cam (columns), to first order in roll."""
