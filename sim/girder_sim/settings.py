@@ -45,3 +45,12 @@ class Settings:
         if self.adc_range not in ADC_RANGES:
             codes = ", ".join(f"{code:#04x}" for code in ADC_RANGES)
             raise BadInput(f"adc_range must be one of {codes}, not {self.adc_range:#04x}")
+
+    def flags(self) -> list[str]:
+        """These settings on the command line of `girder-sim`."""
+        flags = [f"--seed={self.seed}", f"--nonlinearity={self.nonlinearity}", f"--adc-range={self.adc_range:#x}"]
+        flags += ["--ideal"] * self.ideal + ["--scramble"] * self.scramble
+        for flag, angles in (("--start", self.start), ("--pot-offsets", self.pot_offsets)):
+            if angles is not None:
+                flags.append(f"{flag}={','.join(map(str, angles))}")
+        return flags

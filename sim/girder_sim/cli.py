@@ -1,0 +1,158 @@
+"""The `girder-sim` command."""
+
+from __future__ import annotations
+
+import json
+import sys
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any
+
+from girder_ioc.errors import BadInput, GirderError
+from girder_ioc.site import read_site
+
+from . import connect
+from .bus import MISHAPS
+from .control import GirderControl
+from .faults import FAULTS
+from .remote import socket_path
+from .server import serve
+from .settings import Settings
+from .world import World
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments, Namespace(control=None, json=False, girder=None))
+    try:
+        options.command(options)
+    except GirderError as error:
+        print(f"girder-sim: {error}", file=sys.stderr)
+        return 2 if isinstance(error, BadInput) else 1
+    return 0
+
+
+def _run(options: Namespace) -> None:
+    def ready(ports: dict[str, str]) -> None:
+        places = ", ".join(name if name == port else f"{name} at {port}" for name, port in ports.items())
+        print(json.dumps({"ports": ports}) if options.json else f"Simulating {options.site} on {places}", flush=True)
+
+    settings = Settings(**{field.name: getattr(options, field.name) for field in fields(Settings)})
+    world = World(read_site(options.site), settings)
+    control = socket_path(options.site, options.control)
+    serve(world, control, ready, free_ports=options.free_ports, until_stdin_closes=options.until_stdin_closes)
+
+
+def _inject(options: Namespace) -> None:
+    names = {name for fault in FAULTS.values() for name in fault.options}
+    given = {name: value for name, value in vars(options).items() if name in names and value is not None}
+    connect(options.site, options.control).girder(options.girder).inject(options.fault, **given)
+
+
+def _turn(options: Namespace) -> None:
+    connect(options.site, options.control).girder(options.girder).turn(options.cam, options.degrees)
+
+
+def _clear(options: Namespace) -> None:
+    for girder in _girders(options).values():
+        girder.clear(options.fault)
+
+
+def _status(options: Namespace) -> None:
+    report: dict[str, dict[str, Any]] = {
+        prefix: {
+            "pose": girder.pose().tolist(),
+            "angles": girder.angles().tolist(),
+            "moving": girder.moving(),
+            "released": girder.released(),
+            "energised": girder.energised(),
+            "faults": girder.faults(),
+            "breaches": girder.breaches(),
+        }
+        for prefix, girder in _girders(options).items()
+    }
+    if options.json:
+        print(json.dumps({"girders": report}))
+        return
+    for prefix, state in report.items():
+        print(prefix, "moving" if state["moving"] else "at rest")
+        for key in ("pose", "angles"):
+            print(f"  {key:10}", *(f"{value:z9.4f}" for value in state[key]))
+        for key in ("released", "energised"):
+            print(f"  {key:10}", *(f"{'yes' if value else 'no':>9}" for value in state[key]))
+        for key in ("faults", "breaches"):
+            print(f"  {key:10}", ("\n" + " " * 13).join(state[key]) or "none")
+
+
+def _girders(options: Namespace) -> dict[str, GirderControl]:
+    control = connect(options.site, options.control)
+    return {prefix: control.girder(prefix) for prefix in ([options.girder] if options.girder else control.prefixes)}
+
+
+def _angles(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not five numbers with commas between") from None
+
+
+def _range_code(text: str) -> int:
+    try:
+        return int(text, 16)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a range code such as 0x48") from None
+
+
+def _parser() -> ArgumentParser:
+    # With no defaults of their own, these may stand before a command or after it.
+    shared = ArgumentParser(add_help=False, argument_default=SUPPRESS)
+    shared.add_argument("--control", metavar="PATH", help="the control socket (default: found from SITE's path)")
+    shared.add_argument("--json", action="store_true", help="report as JSON")
+
+    parser = ArgumentParser("girder-sim", parents=[shared], description="Simulate the hardware of a site file.")
+    parser.set_defaults(command=_run)
+    add, usual = parser.add_argument, Settings()
+    add("site", metavar="SITE")
+    add("--free-ports", action="store_true", help="use fresh ptys in place of the ports that SITE names")
+    add("--until-stdin-closes", action="store_true", help="end when standard input does")
+    add("--seed", type=int, default=usual.seed, help="of everything random")
+    add("--ideal", action="store_true", help="no noise, nonlinearity or hysteresis")
+    add("--start", type=_angles, metavar="A,B,C,D,E", help="true cam angles (default: home)")
+    add("--nonlinearity", type=float, default=usual.nonlinearity, metavar="DEGREES", help="peak potentiometer error")
+    add("--scramble", action="store_true", help="a new girder, with hidden offsets, gains and eccentricities")
+    add("--pot-offsets", type=_angles, metavar="A,B,C,D,E", help="true potentiometer offsets")
+    add("--adc-range", type=_range_code, default=usual.adc_range, metavar="CODE", help="default: 0x48, 0 to 10 V")
+
+    commands = parser.add_subparsers(title="commands for a running simulator", prog="girder-sim SITE")
+
+    def command(name: str, action: Any, summary: str, girders: str, **keys: Any) -> Any:
+        subparser = commands.add_parser(name, parents=[shared], help=summary, description=summary, **keys)
+        subparser.set_defaults(command=action)
+        subparser.add_argument("--girder", metavar="PREFIX", help=f"default: {girders}")
+        return subparser.add_argument
+
+    command("status", _status, "show where the girders really are", "all")
+
+    catalogue = "faults:\n" + "\n".join(f"  {name:20}{fault.apply.__doc__}" for name, fault in FAULTS.items())
+    add = command(
+        "inject", _inject, "start a fault", "the first", epilog=catalogue, formatter_class=RawDescriptionHelpFormatter
+    )
+    add("fault", metavar="FAULT")
+    add("--cam", type=int, help="1 to 5 (default: all)")
+    add("--line", help="drive (the default), adc or both")
+    add("--linear-pot", metavar="LABEL", help="adc_silent, adc_frozen: strike the module that reads this")
+    add("--degrees", type=float, help="lost_steps: how many")
+    add("--ratio", type=float, help="dead_band: the share of the excitation at which the wiper floats")
+    add("--mrad", type=float, help="twist: how much")
+    add("--rate", type=float, help="bad_replies: their share")
+    add("--late", type=float, metavar="SECONDS", help="bad_replies: how late")
+    add("--kinds", help=f"bad_replies: any of {','.join(MISHAPS)}")
+    add("--overtake", action="store_const", const=True, help="bad_replies: later replies pass a late one")
+
+    add = command("clear", _clear, "end one fault, or all", "all")
+    add("fault", metavar="FAULT", nargs="?")
+
+    add = command("turn", _turn, "turn a cam behind the controller's back", "the first")
+    add("--cam", type=int, required=True)
+    add("--degrees", type=float, required=True)
+    return parser
