@@ -33,7 +33,10 @@ def solve(
         else:
             place = layout.from_centre(numbers("--centre", centre or ""))
         steps, cams = layout.steps(place), layout.angles(place)
+    # Given angles may lie beyond 90 degrees, and the root that they stand on comes first.
     shaft = layout.shaft_roots(place)
+    far_side = np.abs(wrap(shaft - layout.shaft(cams)[:, None])).argmin(axis=1) == 1
+    shaft[far_side] = shaft[far_side, ::-1]
     values = {name: float(axis.read(place)) for name, axis in layout.axes.items()} | dict(zip(CAM_NAMES, cams))
     crossed = [
         f"{name} = {values[name]:.4f} is outside its limits, {low:g} to {high:g}"

@@ -69,7 +69,9 @@ class Layout:
                 raise BadInput(
                     f"the {plane} cams ({names}) do not fix the girder: they push in parallel, or through one point"
                 )
-        for name, cam, sine in zip(CAM_NAMES, self.cams, self._contact(np.zeros(5))[0]):
+        with np.errstate(all="ignore"):
+            sines = self._contact(np.zeros(5))[0].tolist()
+        for name, cam, sine in zip(CAM_NAMES, self.cams, sines):
             if not abs(sine) < 1:
                 raise BadInput(
                     f"{name} cannot touch its surface at home: that takes {sine * cam.eccentricity:.3f} mm of lift, "

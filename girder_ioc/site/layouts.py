@@ -1,5 +1,6 @@
 """Layouts: the built-in ones, and those that users write."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache
@@ -10,9 +11,10 @@ from ..errors import BadInput
 from ..kinematics import CAM_NAMES, CENTRE_NAMES, POSE_NAMES, Cam, Flat, Layout, LinearPot, Point, Round
 from ..text import read_text
 from .schema import BowdenSpec, CamSpec, LayoutSpec
-from .tables import as_table, parse_toml, unknown, validate, within
+from .tables import as_table, leaves, parse_toml, unknown, validate, within
 
 BUILT_IN = ("lcls", "bowden", "kloe")
+_LARGEST = 1e7  # mm. Beyond 10 km, a double no longer holds the nanometres that the solver works to
 
 # A point's motors are NAME:X and NAME:Y, and a linear potentiometer's reading is NAME:POS.
 _TAKEN = re.compile(r"FRONT|REAR|STAGE|POSE|CAM[1-5]|ROLL|PITCH|YAW|X|Y", re.IGNORECASE)
@@ -26,7 +28,7 @@ def load_layout(name_or_file: str | Path) -> Layout:
 def load_layout_spec(name_or_file: str | Path) -> LayoutSpec:
     if (name := str(name_or_file).lower()) in BUILT_IN:
         return built_in(name)
-    if not Path(name_or_file).exists():
+    if not os.path.exists(name_or_file):
         raise BadInput(unknown("layout or file", str(name_or_file), BUILT_IN))
     text = read_text(name_or_file)
     with within(name_or_file):
@@ -82,6 +84,9 @@ def fold(name: str) -> str:
 
 def build_layout(spec: LayoutSpec) -> Layout:
     _check_names(spec)
+    for key, value in leaves(spec.model_dump(exclude={"limits"})):
+        if isinstance(value, float) and abs(value) > _LARGEST:
+            raise BadInput(f"{key}: {value:g} is beyond the limit of {_LARGEST:g}")
     points = {name: Point(point.z, point.pivot) for name, point in spec.points.items()}
     pots = {name: LinearPot((pot.at[0], pot.at[1], pot.at[2]), pot.along) for name, pot in spec.linear_pots.items()}
     limits = motor_limits(spec.limits, spec.points)

@@ -85,7 +85,23 @@ def parse_site(text: str, path: str | Path) -> Site:
             with within(f"{place} with [defaults]" if defaults else place):
                 site.girders.append(_read_girder(site, _merged(defaults, table)))
         check_wiring(site.girders)
+        _check_prefixes(site)
     return site
+
+
+def _check_prefixes(site: Site) -> None:
+    """Different prefixes can still give one PV name: `U1:` and `U1:QUAD:` both have a `U1:QUAD:X`."""
+    taken = {f"{site.ioc.name}:": ("STATE", "the IOC itself"), f"{site.ioc.name}:LINE:": ("X", "the IOC itself")}
+    for girder in site.girders:
+        for group in ("FRONT", "REAR", "STAGE:FRONT", "STAGE:REAR", *site.geometry(girder).points):
+            taken[f"{girder.prefix}{group}:"] = ("X", girder.prefix)
+        taken[f"{girder.prefix}STAGE:"] = ("ROLL", girder.prefix)
+    for number, girder in enumerate(site.girders, 1):
+        if girder.prefix in taken:
+            suffix, owner = taken[girder.prefix]
+            raise BadInput(
+                f"girders[{number}] ({girder.prefix}): prefix: {girder.prefix}{suffix} would also be a PV of {owner}"
+            )
 
 
 def _merged(defaults: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:

@@ -26,15 +26,31 @@ def within(place: object) -> Iterator[None]:
 def parse_toml(text: str) -> dict[str, Any]:
     try:
         # A no-break space comes with text copied from a web page, and looks like any other.
-        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        document = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
+        for key, value in leaves(document):
+            if isinstance(value, str) and "\0" in value:
+                raise BadInput(f"{key}: must not hold a NUL character")
+    except (ValueError, RecursionError) as error:
         raise BadInput(f"not valid TOML: {error}") from None
+    return document
 
 
 def as_table(value: Any, key: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise BadInput(f"{key}: must be a table")
     return value
+
+
+def leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Every number and string in nested tables and lists, with its key."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from leaves(item, f"{key}.{name}" if key else name)
+    elif isinstance(value, list):
+        for number, item in enumerate(value, 1):
+            yield from leaves(item, f"{key}[{number}]")
+    else:
+        yield key, value
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
@@ -57,7 +73,8 @@ def _explain(model: type[BaseModel], problem: Any) -> str:
         del place[1]  # pydantic names the family of drive as if it were a key
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place if part != "[key]")
     if problem["type"] == "extra_forbidden":
-        reason = unknown("key", str(place[-1]), _keys_at(model, place[:-1]))
+        name, known = str(place[-1]), _keys_at(model, place[:-1])
+        reason = "belongs to another protocol" if name in known else unknown("key", name, known)
     elif problem["type"] == "missing":
         reason = "is required"
     elif problem["type"] == "value_error":
