@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ..errors import BadInput, GirderError
-from . import solve
+from . import fit, reach, solve, survey, sweep
 
 app = typer.Typer(
     help="Align accelerator girders that rest on five eccentric cams.",
@@ -23,6 +23,11 @@ def _commands() -> None:
 
 for command in (
     solve.solve,
+    reach.reach,
+    sweep.sweep,
+    fit.fit,
+    fit.revert,
+    survey.survey,
 ):  # fmt: skip
     app.command()(command)
 

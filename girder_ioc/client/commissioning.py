@@ -1,0 +1,143 @@
+"""Commissioning through a running IOC: sweeping a cam, and giving it a calibration."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import GirderError, MoveFailed, Refused
+from ..kinematics import CAM_NAMES, STEP, Array, Layout
+from ..kinematics.reach import run, within_limits
+from ..site import build_layout
+from ..site.schema import LayoutSpec
+from .channels import TIMEOUT, GirderChannels
+
+_READBACKS = tuple(f"{name}.RBV" for name in CAM_NAMES)
+_MIN_POINTS = 25  # on a short arc, whatever the step
+_MIN_ARC = 2.0  # degrees
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    cam: int  # an index
+    counts: Array  # where all five cams' motors stood at the start
+    targets: Array
+    roll: tuple[float, float]  # the lowest and highest on the way
+    standing: Array | None  # the five cam angles, where the girder is calibrated
+
+
+class Commissioner:
+    """One girder, as its IOC knows it."""
+
+    def __init__(self, girder: GirderChannels) -> None:
+        self._girder, self.prefix = girder, girder.prefix
+        girder.connect("CONFIG", "STATE", "MODE", "CALIBRATED", "STOP", "SAMPLE", "SAMPLE:RESULT", *_READBACKS)
+        config = girder.json("CONFIG")
+        self.layout: Layout = build_layout(LayoutSpec(**config["layout"]))
+        self.linear_pots: list[str] = config["linear_pots"]
+
+    def counts(self) -> Array:
+        """Each cam's angle by its steps. An uncalibrated cam counts from an arbitrary zero."""
+        readings = self._girder.channels.get_many(self.prefix + name for name in _READBACKS)
+        return np.array([reading.value for reading in readings.values()])
+
+    def ratios(self) -> Array:
+        """Each rotary potentiometer's volts over the excitation, now."""
+        sample = self._sample(32)
+        volts, excitation = np.array(sample["pot_v"], dtype=float), sample["excitation_v"]
+        if not excitation or np.isnan(volts).any():
+            raise GirderError(f"{self.prefix}: the potentiometers cannot all be read. Check the ADC and the excitation")
+        return volts / excitation
+
+    def _sample(self, scans: int) -> Any:
+        self._girder.put("SAMPLE", scans)
+        return self._girder.json("SAMPLE:RESULT")
+
+    def plan_sweep(self, cam: int, step: float, full_turn: bool) -> SweepPlan:
+        """Works out where to stop, and moves nothing."""
+        state, mode, calibrated = (self._girder.get(name).value for name in ("STATE", "MODE", "CALIBRATED"))
+        if mode != "Maintain" and (full_turn or calibrated != "Yes"):
+            needs = "a full turn" if full_turn else "an uncalibrated girder"
+            raise Refused(
+                f"{self.prefix}: {needs} needs Maintain, which has no limits: caput {self.prefix}MODE Maintain"
+            )
+        if state not in ("Idle", "Fault") or not np.isfinite(counts := self.counts()).all():
+            raise Refused(f"{self.prefix} is {state}, and a sweep starts from rest with all five step counts known")
+        standing = counts if calibrated == "Yes" else None
+        angles = self.layout.angles(np.zeros(5)) if standing is None else standing
+
+        def turned(turns: Array) -> Array:
+            return angles + turns[:, None] * np.eye(5)[cam]
+
+        def allowed(turns: Array) -> Any:
+            return within_limits(self.layout, self.layout.pose(turned(turns)), turned(turns))
+
+        if full_turn:
+            turns = np.arange(0, 360 - 1e-6, step)
+        else:
+            low, high = run(allowed, 0, -180, 180) or (0, 0)
+            if high - low < _MIN_ARC:
+                raise Refused(
+                    f"{self.prefix}{CAM_NAMES[cam]} has no room to turn within the girder's limits. "
+                    "Move away from them, or use --full-turn in Maintain"
+                )
+            # Two steps short of each end, so that rounding to whole steps cannot cross it.
+            turns = np.linspace(low + 2 * STEP, high - 2 * STEP, max(_MIN_POINTS, math.ceil((high - low) / step) + 1))
+        roll = self.layout.pose(turned(np.linspace(turns[0], turns[-1], 361)))[:, 4]
+        return SweepPlan(cam, counts, counts[cam] + turns, (float(roll.min()), float(roll.max())), standing)
+
+    def sweep(self, plan: SweepPlan, scans: int) -> Iterator[list[float | None]]:
+        """Yields the rows of a sweep file, and then takes the cam back to where it started."""
+        name = CAM_NAMES[plan.cam]
+        for target in plan.targets:
+            self._girder.move(name, target)
+            sample, counts = self._sample(scans), self.counts()
+            expected = np.where(np.arange(5) == plan.cam, target, plan.counts)
+            if not (np.abs(counts - expected) <= STEP).all():
+                raise MoveFailed(f"{self.prefix}: something else moved the girder during the sweep")
+            linear = [sample["lp_mm"].get(label) for label in self.linear_pots]
+            yield [float(counts[plan.cam]), sample["pot_v"][plan.cam], sample["excitation_v"], *linear]
+        self._girder.move(name, plan.counts[plan.cam])
+
+    def stop(self) -> bool:
+        """Whether the IOC took the command."""
+        with suppress(GirderError):
+            self._girder.put("STOP", 1, TIMEOUT)
+            return True
+        return False
+
+    def calibration(self, cam: int) -> dict[str, Any]:
+        return dict(self._girder.json(f"{CAM_NAMES[cam]}:CAL"))
+
+    def apply(self, cam: int, calibration: Mapping[str, Any]) -> None:
+        known = {key: value for key, value in calibration.items() if key != "date" and value is not None}
+        self._girder.put(f"{CAM_NAMES[cam]}:CAL", json.dumps(known, separators=(",", ":")))
+
+    def revert(self, cam: int) -> None:
+        self._girder.put(f"{CAM_NAMES[cam]}:CAL:REVERT", 1)
+
+    def apply_all(self, calibrations: Sequence[Mapping[str, Any]]) -> None:
+        for cam, calibration in enumerate(calibrations):
+            try:
+                self.apply(cam, calibration)
+            except GirderError as error:
+                done = ", ".join(CAM_NAMES[:cam])
+                raise GirderError(f"{error}. Only {done} took the new calibration" if cam else str(error)) from None
+
+
+def anchored(calibration: Mapping[str, Any], ratio: float, angle: float) -> dict[str, Any]:
+    """The same calibration, shifted so that it reads `angle` at `ratio`. Its table keeps its shape."""
+    gain, offset = calibration["gain"], calibration.get("offset")
+    knots, angles = np.transpose(calibration.get("table") or [[0.0, -(offset or 0.0)]])
+    angles = np.unwrap(angles, period=360)
+    shift = angle - np.interp(ratio, knots, angles) - gain * (ratio - np.clip(ratio, knots[0], knots[-1]))
+    offset = (offset or 0.0) - shift
+    whole_turns = 360 * round((offset - gain / 2) / 360)  # keeps mid-track within half a turn of mid-lift
+    table = np.column_stack([knots, angles + shift + whole_turns]).round(7).tolist() if len(knots) > 1 else None
+    return {**calibration, "offset": float(offset - whole_turns), "table": table}
