@@ -14,11 +14,11 @@ from .figure import BLUE, GREY, ORANGE, PALE, RED, new_figure
 
 def draw_reach(layout: Layout, title: str) -> Figure:
     figure = new_figure(f"{title}: the reach of the front cams", 14, 5)
-    left, middle, right = figure.add_gridspec(1, 3, wspace=0.1)
+    grid = figure.add_gridspec(1, 3, wspace=0.1)
     level = front_outline(layout, (0, 0))
-    _no_roll(figure.add_subplot(left, anchor="N"), layout, level)
-    _volume(figure.add_subplot(middle, anchor="N", projection="3d"), layout, level)
-    _projection(figure.add_subplot(right, anchor="N"), layout, level)
+    _no_roll(figure.add_subplot(grid[0], anchor="N"), layout, level)
+    _volume(figure.add_subplot(grid[1], anchor="N", projection="3d"), layout, level)
+    _projection(figure.add_subplot(grid[2], anchor="N"), layout, level)
     return figure
 
 

@@ -1,0 +1,75 @@
+import os
+
+import pytest
+
+from girder_ioc.errors import BadInput
+from girder_ioc.sheets import MAX_ROWS, read_sheet, write_sheet
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, encoding="utf-8"):
+        (tmp_path / "file.csv").write_bytes(content.encode(encoding))
+        rows = read_sheet(tmp_path / "file.csv", ["name", "x"]).rows
+        return [(row.text("name"), row.number("x"), row.optional_number("QUAD:Y")) for row in rows]
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,x,QUAD:Y\nMüller,1234.5,\nB,-0.25,2\n",
+        "name;x;QUAD:Y\r\nMüller;1234,5;\r\nB;-0,25;2\r\n",
+        "Quad:y\t X \tNAME\n\t1234,5\tMüller\n2\t-2.5E-1\tB",
+        "Survey of 3 May, by name\n\nname,x,quad:y,,\nMüller,1234.5\n,,\n\n# checked\nB,-0.25,2,,\n",
+        'Name\nsep=,\n"name","x","quad:y"\n"Müller","1,234.5",""\n"B","-0.25","2"\n',
+        "name;remark;x;quad:y\nMüller;wet, cold;1.234,5;\nB;;\u20130,25;+2\n",
+    ],
+)
+def test_a_sheet_reads_the_same_however_it_was_saved(read, content, encoding):
+    assert read(content, encoding) == [("Müller", 1234.5, None), ("B", -0.25, 2.0)]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("title\nname,x\n\nA,one\n", "row 4, column x: 'one' is not a finite number"),
+        ("name,x\nA,nan\n", "row 2, column x"),
+        ("name,x\nA,1e999\n", "row 2, column x"),
+        ("name,x\nA,\n", "row 2, column x: the cell is empty"),
+        ("name,x\nA,1,5\n", "row 2 has 3 cells"),
+        ("name;x\nA;1.234\nB;0,5\n", "row 2, column x: the '.' in '1.234' may mark decimals or thousands"),
+        ('name,x\nA,"1,234"\nB,0.5\n', "may mark decimals or thousands"),
+        ('name,x\n"A,1\nB,2\n', "a quotation mark is not closed"),
+        ("name,y\nA,1\n", "the header lacks x"),
+        ("name,x,X\nA,1,2\n", "'x' appears twice"),
+        ("name,x\n", "no rows"),
+        ("", "no header row"),
+        pytest.param("name,x\n" + "A,1\n" * (MAX_ROWS + 1), "more than the limit", id="too long"),
+    ],
+)
+def test_a_bad_sheet_is_refused_with_its_place(read, content, words):
+    with pytest.raises(BadInput, match=r"file\.csv") as refusal:
+        read(content)
+    assert words in str(refusal.value)
+
+
+def test_text_never_becomes_a_formula_and_reads_back(tmp_path):
+    names, path = ["=1+1", "-A:", "@x", "'=quoted", 'a,"b"', "plain"], tmp_path / "out.csv"
+    write_sheet(path, ["name", "x"], [[name, -0.1 - 0.2] for name in names])
+    assert not any(line[0] in "=+-@" for line in path.read_text().splitlines())
+    rows = read_sheet(path, ["name", "x"]).rows
+    assert [(row.text("name"), row.number("x")) for row in rows] == [(name, -0.1 - 0.2) for name in names]
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def no_space(*_):
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "out.csv").write_text("old")
+    monkeypatch.setattr(os, "replace", no_space)
+    with pytest.raises(BadInput, match="No space"):
+        write_sheet(path, ["x"], [[1.0]])
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
