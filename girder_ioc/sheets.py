@@ -70,7 +70,7 @@ class Row:
 @dataclass(frozen=True)
 class Sheet:
     path: Path
-    columns: tuple[str, ...]  # in lower case, in the file's order
+    columns: tuple[str, ...]  # in lower case and with _ for a space, in the file's order
     rows: tuple[Row, ...]
 
 
@@ -104,7 +104,7 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
     """The row, delimiter and names of the header: the first line that has the most of the required names."""
     wanted = [name.lower() for name in required]
     candidates = [
-        (line, delimiter, [name.strip().lower() for name in _cells(text, delimiter)])
+        (line, delimiter, [_name(cell) for cell in _cells(text, delimiter)])
         for line, text in enumerate(lines, 1)
         for delimiter in ",;\t|"
     ]
@@ -117,6 +117,11 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
     while not header[-1]:
         header.pop()
     return line, delimiter, header
+
+
+def _name(cell: str) -> str:
+    """A column's name however it was typed: `LP1 (mm)` will do for `lp1_mm`."""
+    return "_".join(re.findall(r"[^\s()\[\]]+", cell.lower()))
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

@@ -43,7 +43,7 @@ def read_sweep(path: str | Path, labels: Iterable[str]) -> Sweep:
     if len(sheet.rows) > MAX_ROWS:
         raise BadInput(f"{path}: more than the limit of {MAX_ROWS} rows")
     for name in sheet.columns:
-        if re.fullmatch(r"lp.*_mm", name) and name not in known:
+        if re.fullmatch(r"lp\d.*", name) and name not in known:
             has = ", ".join(known) or "none"
             raise BadInput(f"{path}: the layout has no linear potentiometer for the column {name!r}. It has {has}")
 

@@ -56,6 +56,11 @@ def test_a_bad_sheet_is_refused_with_its_place(read, content, words):
     assert words in str(refusal.value)
 
 
+def test_a_header_may_be_in_words(tmp_path):
+    (tmp_path / "file.csv").write_text("Nominal X,LP1 (mm)\n1,2\n")
+    assert read_sheet(tmp_path / "file.csv", ["nominal_x"]).columns == ("nominal_x", "lp1_mm")
+
+
 def test_text_never_becomes_a_formula_and_reads_back(tmp_path):
     names, path = ["=1+1", "-A:", "@x", "'=quoted", 'a,"b"', "plain"], tmp_path / "out.csv"
     write_sheet(path, ["name", "x"], [[name, -0.1 - 0.2] for name in names])
