@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ..errors import BadInput, GirderError
-from . import fit, reach, solve, survey, sweep
+from . import fit, line, move, reach, solve, survey, sweep
 
 app = typer.Typer(
     help="Align accelerator girders that rest on five eccentric cams.",
@@ -28,6 +28,11 @@ for command in (
     fit.fit,
     fit.revert,
     survey.survey,
+    line.status,
+    move.move,
+    line.snapshot,
+    line.history,
+    move.undo,
 ):  # fmt: skip
     app.command()(command)
 

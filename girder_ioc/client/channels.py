@@ -11,10 +11,11 @@ Requests go out in caproto's batches. Its plain `write` would be sent again to a
 """
 
 import json
+import math
 import threading
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -58,11 +59,11 @@ class Reply:
 
     def wait(self, timeout: float | None = None) -> Any:
         """The response. Raises `Unreachable` if the IOC goes away first, or the time runs out."""
-        began = time.monotonic()
-        while not self._arrived.wait(_GLANCE):
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        while not self._arrived.wait(min(_GLANCE, deadline - time.monotonic())):
             if self._lost.is_set():
                 raise Unreachable(f"{self.name}: lost the connection to its IOC")
-            if timeout is not None and time.monotonic() - began > timeout:
+            if time.monotonic() >= deadline:
                 raise Unreachable(f"{self.name}: no answer within {timeout:g} s")
         return self._response
 
@@ -81,6 +82,7 @@ class Channels:
     def __init__(self, timeout: float = TIMEOUT) -> None:
         self.timeout = timeout
         self._context = Context(timeout=timeout)
+        self.who = f"{self._context.client_name} on {self._context.host_name}"  # as access rules see this client
 
     def __enter__(self) -> Self:
         return self
@@ -101,6 +103,8 @@ class Channels:
     def missing(self, names: Iterable[str], timeout: float | None = None) -> list[str]:
         """Connects all of these PVs side by side, and returns those that did not connect in time."""
         pvs = self._context.get_pvs(*names)
+        if not all(pv.channel_ready.is_set() for pv in pvs):
+            self._context.broadcaster.search_now()  # searches for an IOC that went away grow rare
         deadline = time.monotonic() + (self.timeout if timeout is None else timeout)
         return [pv.name for pv in pvs if not pv.channel_ready.wait(max(0.0, deadline - time.monotonic()))]
 
@@ -122,19 +126,35 @@ class Channels:
     def get_many(self, names: Iterable[str]) -> dict[str, Reading]:
         """Reads all of these PVs in one round trip."""
         pvs = self._connected(names)
+        replies = self._start_gets(pvs)
+        return {pv.name: _reading(pv.channel, replies[pv.name].wait(self.timeout)) for pv in pvs}
+
+    def get_available(self, names: Iterable[str]) -> dict[str, Reading]:
+        """Like `get_many`, but leaves out the PVs that are not connected or do not answer."""
+        pvs = [pv for pv in self._context.get_pvs(*names) if pv.channel_ready.is_set()]
+        replies: dict[str, Reply] = {}
+        readings, deadline = {}, time.monotonic() + self.timeout
+        for circuit in {pv.circuit_manager for pv in pvs}:
+            with suppress(Unreachable):
+                replies |= self._start_gets([pv for pv in pvs if pv.circuit_manager is circuit])
+        for pv in pvs:
+            with suppress(Unreachable, KeyError):
+                readings[pv.name] = _reading(pv.channel, replies[pv.name].wait(deadline - time.monotonic()))
+        return readings
+
+    def _start_gets(self, pvs: list[Any]) -> dict[str, Reply]:
         with _batch() as batch:
             replies = {pv.name: Reply(pv) for pv in pvs}
             for pv in pvs:
                 data_type = ChannelType.TIME_STRING if pv.channel.native_data_type == ChannelType.ENUM else "time"
                 batch.read(pv, replies[pv.name].receive, data_type, 0)  # a count of 0: only the elements in use
-        return {pv.name: _reading(pv.channel, replies[pv.name].wait(self.timeout)) for pv in pvs}
+        return replies
 
     def start_puts(self, values: Mapping[str, Any]) -> dict[str, Reply]:
         """Sends all of these puts at once, or none if one is not allowed. Each reply comes on completion."""
         pvs = self._connected(values)
         if denied := [pv.name for pv in pvs if AccessRights.WRITE not in pv.access_rights]:
-            who = f"{self._context.client_name} on {self._context.host_name}"
-            raise Refused(f"{who} may not write to {', '.join(denied)}")
+            raise Refused(f"{self.who} may not write to {', '.join(denied)}")
         with _batch() as batch:
             replies = {pv.name: Reply(pv) for pv in pvs}
             for pv, (data, data_type) in [(pv, _encode(pv.channel, values[pv.name])) for pv in pvs]:
