@@ -192,6 +192,7 @@ class PotsSpec(Table):
     offsets: Five[float] | None = None  # nobody can guess how a potentiometer is mounted
     tolerance: Annotated[float, Field(gt=0, le=20)] = 1.5
     supply: Positive = 5.0
+    slip: Annotated[float, Field(gt=0, le=20)] = 0.2
 
 
 class MotionSpec(Table):

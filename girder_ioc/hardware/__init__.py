@@ -1,0 +1,1 @@
+"""Serial lines, and one driver for each device behind the two protocols in `devices`."""

@@ -1,0 +1,166 @@
+"""Requests and replies with one device, on a line that drops, garbles, delays and echoes.
+
+None of the protocols numbers its frames, so a late reply would pass for the next answer. After any exchange that went
+wrong, nothing is believed until the device has answered a marker: a request whose reply is unlike all others.
+"""
+
+from __future__ import annotations
+
+import statistics
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Generic, TypeVar
+
+from .devices import Unreachable
+from .line import Line, Wire
+
+T = TypeVar("T")
+Reply = TypeVar("Reply")
+
+_ATTEMPTS = 5
+
+
+class Garbled(Exception):
+    """Something arrived that is not the reply."""
+
+
+class Dialogue(ABC, Generic[Reply]):
+    """A subclass gives the framing and the marker. Methods that take a `Wire` run in the line's thread."""
+
+    def __init__(self, line: Line, name: str, timeout: float, exchange_bytes: int) -> None:
+        self.line, self.name = line, name
+        line.devices += 1
+        self.wire_time = exchange_bytes * 10 / line.baud
+        self._timeout = timeout + self.wire_time
+        self._durations = deque([self.wire_time], maxlen=31)
+        self._received = bytearray()
+        self._in_step = False
+        self._silent = False
+        self._heard = False
+
+    @abstractmethod
+    def take_reply(self, received: bytearray, request: bytes) -> Reply | None:
+        """Removes the reply to `request` from what has arrived. None if it is not there yet. May raise `Garbled`."""
+
+    @abstractmethod
+    def marker(self, request: bytes) -> bytes:
+        """The marker to send before repeating `request`."""
+
+    def after_marker(self, wire: Wire, reply: Reply) -> None:
+        """A chance to see whether the trouble was a restart."""
+
+    @property
+    def spacing(self) -> float:
+        return statistics.median(list(self._durations))
+
+    async def run(self, job: Callable[[Wire], T], urgent: bool = False) -> T:
+        def guarded(wire: Wire) -> T:
+            try:
+                if wire.read(0):
+                    self._in_step = False
+                self._received.clear()
+                return job(wire)
+            except Unreachable:
+                self._in_step = False
+                raise
+
+        return await self.line.run(guarded, urgent)
+
+    def ask(self, wire: Wire, request: bytes) -> Reply:
+        """One exchange, repeated until it is clean. Only for requests that do no harm when repeated."""
+        self._heard = False
+        for _ in range(self._attempts()):
+            self.line.give_way()
+            if self._catch_up(wire, request) and (reply := self._exchange(wire, request)) is not None:
+                return reply
+        raise self._unreachable()
+
+    def tell(self, wire: Wire, requests: Sequence[bytes], at_once: bool = False) -> list[Reply]:
+        """Sends a group of commands of one kind with even spacing, which a slow or lost reply must not upset.
+
+        With `at_once`, the group goes out even if the line is in doubt, and twice if a reply is missing.
+        """
+        if not requests:
+            return []
+        self._heard = False
+        for attempt in range(2 * self._attempts()):
+            if not (at_once and attempt == 0):
+                self.line.give_way()
+                if not self._catch_up(wire, requests[0]):
+                    if attempt + 1 >= self._attempts() and not self._heard:
+                        break
+                    continue
+            believed = self._in_step
+            replies = self._hurry(wire, requests)
+            if at_once and len(replies) < len(requests):
+                replies += self._hurry(wire, requests, owed=len(requests) - len(replies))
+                self._collect(wire, requests[0], replies, 2 * len(requests))
+                at_once = believed = False
+            else:
+                self._collect(wire, requests[0], replies, len(requests))
+            if believed and len(replies) == len(requests) and self._in_step:
+                return replies
+            self._in_step = False
+        raise self._unreachable()
+
+    def _hurry(self, wire: Wire, requests: Sequence[bytes], owed: int = 0) -> list[Reply]:
+        replies: list[Reply] = []
+        patience = 1.5 * self.spacing + 0.004
+        for sent, request in enumerate(requests, owed + 1):
+            start = wire.now()
+            wire.write(request)
+            self._collect(wire, request, replies, sent, start + patience)
+            self._durations.append(wire.now() - start)
+        return replies
+
+    def _collect(self, wire: Wire, like: bytes, replies: list[Reply], count: int, until: float | None = None) -> None:
+        while len(replies) < count:
+            reply = self._await_reply(wire, like, until or wire.now() + self._timeout)
+            if reply is None:
+                return
+            replies.append(reply)
+
+    def _catch_up(self, wire: Wire, request: bytes) -> bool:
+        if not self._in_step:
+            self._received.clear()
+            reply = self._exchange(wire, self.marker(request))
+            if reply is not None:
+                self._in_step, self._silent = True, False
+                self.after_marker(wire, reply)
+        return self._in_step
+
+    def _exchange(self, wire: Wire, request: bytes) -> Reply | None:
+        start = wire.now()
+        wire.write(request)
+        # Calling a device that is known to be absent must not hold up the others on its line.
+        brief = self._silent and self.line.devices > 1
+        reply = self._await_reply(wire, request, start + (self.wire_time + 0.03 if brief else self._timeout))
+        if reply is None:
+            self._in_step = False
+        else:
+            self._durations.append(wire.now() - start)
+        return reply
+
+    def _await_reply(self, wire: Wire, request: bytes, until: float) -> Reply | None:
+        while True:
+            try:
+                if self._received and (reply := self.take_reply(self._received, request)) is not None:
+                    return reply
+            except Garbled:  # the true reply may be right behind, but do not wait the whole time-out for it
+                until = min(until, wire.now() + self.wire_time + 0.004)
+            data = wire.read(until)
+            if not data or wire.now() > until + self._timeout:  # a device that babbles must not hold the line for ever
+                return None
+            self._heard = self._heard or data != request
+            self._received += data
+            del self._received[:-512]
+
+    def _attempts(self) -> int:
+        return 1 if self._silent else _ATTEMPTS
+
+    def _unreachable(self) -> Unreachable:
+        self._silent = True
+        if self._heard:
+            return Unreachable(f"{self.name} answers with garbage. Check the baud rate, the protocol and the cable")
+        return Unreachable(f"{self.name} does not answer. Check its power, cable and address; the IOC keeps trying")

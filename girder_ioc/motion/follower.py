@@ -1,0 +1,209 @@
+"""Drives the five cams along a path, and stops them on it.
+
+The drive runs each cam toward a target that lies ahead on the path. The host steers by speed: each round it finds the
+progress that the counters show, and gives each cam the path's own rate there, plus what will close its gap. Every
+acceleration is in the same proportion, so the cams also come to rest on the path when the drive stops them itself.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable
+
+import numpy as np
+
+from ..hardware.devices import Counts, DeviceFault, Drive
+from ..kinematics import STEP, Array
+from ..site.schema import MotionSpec
+from .pace import Pace, pace
+from .planner import Path
+from .position import Position
+from .timing import now
+
+_ANY_ORDER = 0.5  # a move whose disorder is below this needs no steering
+_LEAST_RATE = 0.02  # of the acceleration, so that a cam which hardly turns can still be corrected
+_RAMP_PERIOD = 0.06  # seconds between readings while the speed changes
+_FRUITLESS_STARTS = 4
+
+
+class Follower:
+    def __init__(self, drive: Drive, motion: MotionSpec, position: Position, moved: Callable[[], None]) -> None:
+        """`moved` is called after each reading of the position."""
+        self.drive, self.motion, self.position, self._moved = drive, motion, position, moved
+
+    async def follow(self, path: Path) -> None:
+        """Returns with the cams at rest at the end of the path. If cancelled, it leaves them running: call `halt`."""
+        along, steps, fruitless = 0.0, path.steps[0], 0
+        while not await _Run(self, path, along, steps).drive_to_end():
+            # The drive stopped by itself, as its heartbeat does when the line stalls.
+            steps = await self.halt()
+            before, along = along, path.nearest(steps)
+            fruitless = fruitless + 1 if along < before + 1 else 0
+            if fruitless >= _FRUITLESS_STARTS:
+                raise DeviceFault("The drive accepts a move and does not make it. Check its settings, then RESET")
+
+    async def halt(self) -> Array:
+        """Stops the cams, and returns the steps at which they came to rest."""
+        await self.drive.stop()
+        await self.counters_at_rest(self.read)
+        return self.position.steps
+
+    async def counters_at_rest(self, read: Callable[[], Awaitable[Counts]]) -> Array:
+        """Waits for two equal readings, so that one which is garbled, or a late copy, never becomes the position."""
+        deadline, before = now() + 2 * self.motion.ramp_time + 5, await read()
+        while (counts := await read()).steps != before.steps or await self.drive.moving():
+            if now() > deadline:
+                raise DeviceFault("The cams do not stop. Switch the motor supply off, and check the drive")
+            before = counts
+            await asyncio.sleep(0.02)
+        return np.array(counts.steps)
+
+    async def read(self) -> Counts:
+        counts = await self.drive.counts()
+        self.position.note(np.array(counts.steps), counts.asked[0], counts.answered[-1])
+        self._moved()
+        return counts
+
+
+class _Run:
+    """One attempt to get from rest to the end of a path."""
+
+    def __init__(self, follower: Follower, path: Path, along: float, steps: Array) -> None:
+        self._follower, self._drive, self._motion, self._path = follower, follower.drive, follower.motion, path
+        self._along, self._time = along, now()  # the progress, and when it held
+        self._gaps = path.at(along) - steps  # how far each cam is behind its place
+        self._speed = 0.0
+        self._aim = along  # the progress of the targets
+        self._shares = np.zeros(5)  # each cam's part of the acceleration
+        self._round_time = 0.0
+        self._last_reading = (self._time, along, 0.0)  # when, the progress, and the speed
+        self._checked = self._time
+
+    async def drive_to_end(self) -> bool:
+        """False if the cams stopped short."""
+        path, top = self._path, self._motion.speed / STEP
+        if path.disorder < _ANY_ORDER and path.length < 100:
+            acceleration = top / self._motion.ramp_time
+            await self._send(path.steps[-1], np.full(5, top), np.full(5, acceleration))
+            return await self._arrive(2 * math.sqrt(path.length / acceleration) - 5 * self._drive.spacing)
+        while True:
+            begun = now()
+            limits = pace(path, self._motion, self._drive.spacing, self._drive.heartbeat, self._round_time)
+            ramping = abs(limits.speed - self._speed) > limits.stair
+            due = begun - self._last_reading[0] >= (_RAMP_PERIOD if ramping else 0.5 * limits.period)
+            if due and not await self._measure():
+                return False
+            self._reckon()
+            change = max(-limits.stair, min(limits.stair, limits.speed - self._speed))
+            speed, left = self._speed + change, path.length - self._along
+            wait = limits.stair / limits.acceleration if ramping else limits.period
+            # The drive brakes for the end by itself, and must not be disturbed once it has begun to.
+            last = (
+                left <= limits.braking(speed) + speed * (wait + self._round_time)
+                and self._aim + limits.stride >= path.length
+            )
+            if (
+                last
+                and self._aim == path.length
+                and left < limits.braking(self._speed) + self._speed * self._round_time
+            ):
+                speed = self._speed
+            else:
+                await self._steer(limits, speed, wait, last)
+            if last:
+                self._reckon()
+                left = path.length - self._along
+                return await self._arrive(left / speed + min(speed / limits.acceleration, 2 * left / speed) / 2)
+            self._round_time += 0.5 * (now() - begun - self._round_time)
+            if not ramping:
+                await self._check()
+            await asyncio.sleep(begun + wait - now())
+
+    def _reckon(self) -> None:
+        before, self._time = self._time, now()
+        self._along = min(self._along + self._speed * (self._time - before), self._aim)
+
+    async def _measure(self) -> bool:
+        """Takes the progress and the gaps from the counters. False if the cams are no longer running."""
+        counts = await self._follower.read()
+        steps = self._follower.position.steps
+        self._reckon()
+        asked, answered = np.array(counts.asked), np.array(counts.answered)
+        rates = self._path.rates(self._along - 5, 10)
+        speeds = rates * self._speed
+        gaps = self._path.at(self._along) - steps - speeds * (self._time - (asked + answered) / 2)
+        # A slow exchange leaves doubt about when its counter was read. A gap within that doubt is no evidence.
+        doubts = np.abs(speeds) * np.maximum(answered - asked - self._drive.spacing, 0) / 2
+        weights = rates / (1 + doubts**2)
+        behind = float(weights @ gaps / max(weights @ rates, 1e-9))
+        if abs(behind) > 20:  # too far for the tangent to hold
+            self._along = self._path.nearest(steps + speeds * (self._time - (asked + answered) / 2))
+            gaps = self._path.at(self._along) - steps - speeds * (self._time - (asked + answered) / 2)
+        else:
+            self._along, gaps = max(0.0, self._along - behind), gaps - behind * rates
+        self._gaps = gaps - np.clip(gaps, -doubts, doubts)
+
+        then, along_then, speed_then = self._last_reading
+        self._last_reading = (self._time, self._along, self._speed)
+        least = 0.5 * min(speed_then, self._speed) * (self._time - then) - 2 - float(doubts.max())
+        return self._along - along_then >= least or self._along > self._path.length - 2
+
+    async def _steer(self, limits: Pace, speed: float, wait: float, last: bool) -> None:
+        path, along = self._path, self._along
+        here = path.at(along) - self._gaps
+        heartbeat = self._drive.heartbeat
+        if heartbeat:
+            # The heartbeat must stop an abandoned cam before its target does, or a half-sent group would part them.
+            needed = along + limits.speed * (heartbeat + 2 * limits.period) + limits.braking(limits.speed)
+            aim = needed + limits.speed * 0.5 if self._aim < needed else self._aim
+        else:
+            aim = min(along + limits.braking(speed) + 2.5 * speed * limits.period, self._aim + limits.stride)
+        self._aim = path.length if last else min(max(aim, self._aim), path.length)
+        targets = path.at(self._aim)
+
+        if last:
+            shares = np.abs(targets - here)
+            left = max(float(shares.max()), 1e-9)
+            # A cam that hardly turns gets a small lead, or the rounding of its speed would make everyone wait.
+            speeds = speed * np.minimum(shares + min(0.5, 0.05 / (path.split + 1e-9)), left) / left
+            shares /= left
+        else:
+            closing = self._gaps / max(0.15, 2 * limits.period)
+            speeds = (speed * path.rates(along, speed * wait) + closing) * np.sign(targets - here)
+            speeds = np.maximum(speeds, 0) / max(1.0, float(speeds.max()) * STEP / self._motion.speed)
+            shares = np.abs(path.rates(along + speed * wait / 2, limits.braking(speed)))
+            self._gaps = self._gaps - closing * wait
+        # New accelerations cost ten exchanges, so they wait until the old ones would spoil a stop.
+        if not self._speed or np.abs(shares - self._shares).max() * limits.braking(speed) * path.split > 0.1:
+            self._shares = shares
+        await self._send(targets, speeds, limits.acceleration * np.maximum(self._shares, _LEAST_RATE))
+        self._reckon()
+        self._along -= (speed - self._speed) * abs(speed - self._speed) / (2 * limits.acceleration)
+        self._speed = speed
+
+    async def _send(self, targets: Array, speeds: Array, accelerations: Array) -> None:
+        counts = targets - self._follower.position.origin
+        await self._drive.steer(counts.tolist(), speeds.tolist(), accelerations.tolist())
+
+    async def _check(self) -> None:
+        if now() - self._checked > 0.3 + 50 * self._drive.spacing:
+            await self._drive.check()
+            self._checked = now()
+
+    async def _arrive(self, seconds: float) -> bool:
+        """Waits for the last of the move, which should take `seconds`."""
+        due, goal, before = now() + seconds, self._path.steps[-1], None
+        while True:
+            await asyncio.sleep(min(due - now() - 3 * self._drive.spacing, 0.1, (self._drive.heartbeat or 1) / 2))
+            await self._follower.read()
+            steps = self._follower.position.steps
+            arrived = bool((np.abs(steps - goal) < 0.75 * self._drive.microstep).all())
+            # A drive's own "position reached" may be left over from the last move, so it is never asked.
+            if (arrived or (before is not None and (steps == before).all())) and not await self._drive.moving():
+                return arrived
+            if now() > due + seconds + 1:
+                return False
+            if due - now() > 0.2:
+                await self._check()
+            before = steps

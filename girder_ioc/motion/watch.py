@@ -1,0 +1,137 @@
+"""Steps measure, potentiometers check: compares the two, in motion and at rest."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+import numpy as np
+
+from ..kinematics import STEP, Array, wrap
+from ..site.schema import GirderSpec
+from .pots import Pots
+from .sensors import Reading
+
+# A potentiometer's error changes as it turns. Real ones stay within these figures times the root of the degrees turned.
+_WANDER, _WANDER_WITH_TABLE = 0.14, 0.06
+_AVERAGED = 4
+_SINGLE_READING = 0.2  # degrees more for one reading than for an average
+_REBASE_DEGREES, _REBASE_SECONDS = 1.0, 600.0
+
+
+class Watch:
+    def __init__(self, spec: GirderSpec) -> None:
+        self._tolerance, self._slip, self._scan_time = spec.pots.tolerance, spec.pots.slip, spec.adc.scan_time
+        self._acceleration = spec.motion.speed / spec.motion.ramp_time
+        self._trace: deque[tuple[float, float, Array]] = deque()  # earliest and latest time, and the angles
+        self._rest_errors: deque[Array] = deque(maxlen=_AVERAGED)
+        self._recent: deque[Reading] = deque(maxlen=4)
+        self._still_since = -math.inf
+        #: Potentiometer minus steps, in degrees, beyond what the ADC's lag explains.
+        self.errors = np.full(5, np.nan)
+        self.restart()
+
+    def restart(self) -> None:
+        """Forgets the comparison so far, because the steps or the potentiometers have a new meaning."""
+        self._trace.clear()
+        self._rest_errors.clear()
+        self._base_angles, self._base_errors, self._base_times = np.zeros(5), np.full(5, np.nan), np.full(5, -np.inf)
+
+    def note(self, steps: Array, earliest: float, latest: float) -> None:
+        self._trace.append((earliest, latest, steps * STEP))
+        while len(self._trace) > 2 and self._trace[1][1] < latest - 2 * self._scan_time - 2:
+            self._trace.popleft()
+
+    def set_moving(self) -> None:
+        self._still_since = math.inf
+        self._rest_errors.clear()
+
+    def set_still(self, time: float) -> None:
+        self._still_since = time
+
+    @property
+    def settled_at(self) -> float:
+        """From when readings show the cams at rest."""
+        return self._still_since + 2 * self._scan_time
+
+    @property
+    def wants_readings(self) -> bool:
+        return len(self._rest_errors) < _AVERAGED
+
+    def guesses(self, reading: Reading) -> bool:
+        """Whether judging this reading takes a guess at steps that have not been read yet."""
+        return self._still_since == math.inf and bool(self._trace) and self._trace[-1][0] < reading.answered
+
+    def judge(self, reading: Reading, pots: Pots, steps: Array, known: Array) -> str | None:
+        """Why this reading contradicts the steps, or None."""
+        if not self._recent or self._recent[-1] is not reading:
+            self._recent.append(reading)
+        settled = reading.asked >= self.settled_at or not self._trace
+        low, high = (steps * STEP,) * 2 if settled else self._span(reading)
+        middle, half = (low + high) / 2, (high - low) / 2
+        errors = wrap(pots.angles(reading.ratios) - middle)
+        self.errors = np.where(known, errors - np.clip(errors, -half, half), np.nan)
+        if (wrong := known & ~(np.abs(self.errors) <= self._tolerance)).any():
+            self._rest_errors.clear()
+            return self._explain(wrong, self.errors, middle, moving=not settled)
+
+        allowed = self._slip + half + _SINGLE_READING
+        if settled:
+            self._rest_errors.append(errors)
+            if self.wants_readings:
+                return None
+            errors, allowed = sum(self._rest_errors, np.zeros(5)) / _AVERAGED, np.full(5, self._slip)
+        turned = np.abs(wrap(middle - self._base_angles))
+        allowed = allowed + np.where(pots.tabled, _WANDER_WITH_TABLE, _WANDER) * np.sqrt(turned + half)
+        slips = errors - self._base_errors
+        if (wrong := known & (np.abs(slips) > allowed)).any():
+            return self._explain(wrong, slips, middle, moving=not settled)
+        if settled:
+            # The base outlasts small moves, so that a scan against a jammed cam adds up to a loss that shows.
+            stale = (turned > _REBASE_DEGREES) | (reading.asked - self._base_times > _REBASE_SECONDS)
+            self._base_angles[stale], self._base_errors[stale] = middle[stale], errors[stale]
+            self._base_times[stale] = reading.asked
+        return None
+
+    def _span(self, reading: Reading) -> tuple[Array, Array]:
+        """The lowest and highest angle that each cam may have had when the ADC sampled it."""
+        first, last = reading.asked - 1.2 * self._scan_time, reading.answered
+        between = [angles for earliest, latest, angles in self._trace if latest > first and earliest < last]
+        corners = np.array([*self._around(first, 1), *between, *self._around(last, 0)])
+        return corners.min(axis=0), corners.max(axis=0)
+
+    def _around(self, time: float, clock: int) -> tuple[Array, ...]:
+        """Bounds on the angles at a time, taking each sample at its earliest (0) or latest (1)."""
+        trace = self._trace
+        after = next((index for index, sample in enumerate(trace) if sample[clock] >= time), len(trace))
+        if after == 0 or (after == len(trace) and (len(trace) == 1 or self._still_since < math.inf)):
+            return (trace[min(after, len(trace) - 1)][2],)
+        guess = after == len(trace)
+        before, following = trace[after - 1 - guess], trace[after - guess]
+        start, end = float(before[clock]), float(following[clock])
+        angles = before[2] + (following[2] - before[2]) * (time - start) / max(end - start, 1e-3)
+        if guess:
+            return (angles,)
+        # Between two samples the speed may have changed, but a cam stays between them.
+        curve = self._acceleration * (time - start) * (end - time) / 2
+        low, high = np.minimum(before[2], following[2]), np.maximum(before[2], following[2])
+        return np.maximum(angles - curve, low), np.minimum(angles + curve, high)
+
+    def _explain(self, wrong: Array, errors: Array, angles: Array, moving: bool) -> str:
+        cam = int(np.where(wrong, np.nan_to_num(np.abs(errors), nan=np.inf), -1).argmax())
+        name = f"CAM{cam + 1}"
+        if math.isnan(errors[cam]):
+            return f"{name}'s potentiometer reads full scale. Check its wiper and the ADC's range, then RESET"
+        finding = f"{name}'s potentiometer is {errors[cam]:+.2f} degrees from its steps ({angles[cam]:z.2f} degrees)"
+        if abs(errors[cam]) > 12:
+            return f"{finding}: an open wiper, its dead band, or the cam was turned. Mend it and RESET, or SYNC"
+        newest = self._recent[-1]
+        if moving and len(self._recent) > 2 and all((newest.volts == old.volts).all() for old in self._recent):
+            return (
+                f"{finding}, and no reading changes: the ADC is frozen (restart it, then RESET), "
+                "or the cams are jammed or their brakes stuck (free them, then SYNC)"
+            )
+        return (
+            f"{finding}: a jam, a stuck brake, lost steps, or the cam was turned (free it, then SYNC); "
+            "else an open wiper or a frozen ADC (mend it, then RESET)"
+        )
