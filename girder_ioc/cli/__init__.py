@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ..errors import BadInput, GirderError
-from . import fit, line, move, reach, solve, survey, sweep
+from . import demo, fit, line, move, reach, run, solve, survey, sweep
 
 app = typer.Typer(
     help="Align accelerator girders that rest on five eccentric cams.",
@@ -22,6 +22,9 @@ def _commands() -> None:
 
 
 for command in (
+    demo.demo,
+    run.run,
+    run.check,
     solve.solve,
     reach.reach,
     sweep.sweep,

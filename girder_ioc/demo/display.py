@@ -1,0 +1,82 @@
+"""What the demo shows: what to type next, and on a terminal a live table."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from rich.console import Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from ..errors import GirderError
+from ..kinematics import CAM_NAMES, POSE_NAMES
+from ..motion.girder import Girder, State
+
+_ROWS = 8
+_COLOURS = {State.Idle: "green", State.Moving: "yellow", State.Fault: "red", State.Offline: "magenta"}
+
+
+async def show(girders: list[Girder], simulator_command: str, simulator_runs: Callable[[], bool]) -> None:
+    while any(girder.state is State.Starting for girder in girders):
+        await asyncio.sleep(0.02)
+    print(_instructions(girders, simulator_command), flush=True)
+    if sys.stdout.isatty():
+        logging.getLogger("girder_ioc").setLevel(logging.ERROR)  # the table shows each message
+        with Live(auto_refresh=False) as live:
+            shown = None
+            while simulator_runs():
+                if (rows := [_row(girder) for girder in girders[:_ROWS]]) != shown:
+                    live.update(_table(shown := rows, len(girders)), refresh=True)
+                await asyncio.sleep(0.2)
+    while simulator_runs():
+        await asyncio.sleep(0.2)
+    raise GirderError("the simulator has ended")
+
+
+def _instructions(girders: list[Girder], simulator_command: str) -> str:
+    prefix, tools = girders[0].spec.prefix, Path(sys.executable).parent
+    port = os.environ.get("EPICS_CAS_SERVER_PORT") or os.environ.get("EPICS_CA_SERVER_PORT")
+    names = prefix if len(girders) == 1 else f"{prefix} to {girders[-1].spec.prefix}"
+    return f"""Ready: {names} on simulated hardware, on loopback only. In another terminal:
+
+  export PATH="{tools}:$PATH"
+  export EPICS_CA_ADDR_LIST=127.0.0.1 EPICS_CA_AUTO_ADDR_LIST=NO{f" EPICS_CA_SERVER_PORT={port}" if port else ""}
+  caproto-put --no-repeater --notify --timeout 60 {prefix}FRONT:Y 0.5
+  caproto-get --no-repeater {prefix}FRONT:Y.RBV
+  girder-ioc status {prefix}
+
+To jam a cam, and see the next move fail:
+
+  {simulator_command} inject jam --cam 2
+
+Ctrl-C parks the girder and ends the demo.
+"""
+
+
+def _row(girder: Girder) -> tuple[str, State, list[str], str]:
+    brake = {True: "released", False: "engaged", None: "?"}[girder.brakes.released]
+    pose, cams = girder.readback[:5], girder.readback[-5:]
+    cells = [f"{value:z.4f}" for value in pose] + [f"{value:z.3f}" for value in cams] + [brake]
+    return girder.spec.prefix, girder.state, cells, girder.message
+
+
+def _table(rows: list[tuple[str, State, list[str], str]], total: int) -> Group:
+    pose, cams = Table(box=None), Table(box=None)
+    for table, titles in ((pose, ("mm, mrad", *POSE_NAMES, "state")), (cams, ("degrees", *CAM_NAMES, "brakes"))):
+        for index, title in enumerate(titles):
+            table.add_column(title, justify="right" if 1 <= index <= 5 else "left", min_width=8)
+    notes = []
+    for prefix, state, cells, message in rows:
+        pose.add_row(Text(prefix), *cells[:5], Text(state.name, _COLOURS.get(state, "")))
+        cams.add_row(Text(prefix), *cells[5:])
+        if message:
+            notes.append(Text(f"{prefix} {message}"))
+    if total > len(rows):
+        notes.append(Text(f"... and {total - len(rows)} more: see girder-ioc status"))
+    return Group(pose, cams, *notes)

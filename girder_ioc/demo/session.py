@@ -1,0 +1,114 @@
+"""Starts the simulator, and the IOC on it."""
+
+from __future__ import annotations
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
+
+from ..errors import GirderError
+from ..text import read_text
+
+if TYPE_CHECKING:
+    from ..site import Site
+
+LOOPBACK = {
+    "EPICS_CAS_INTF_ADDR_LIST": "127.0.0.1",
+    "EPICS_CAS_BEACON_ADDR_LIST": "127.0.0.1",
+    "EPICS_CAS_AUTO_BEACON_ADDR_LIST": "NO",
+    "EPICS_CA_ADDR_LIST": "127.0.0.1",
+    "EPICS_CA_AUTO_ADDR_LIST": "NO",
+}
+_PITCH = 3870.0  # mm from one girder to the next, as at LCLS
+
+
+def run_demo(site_file: Path | None, layout: str, girders: int) -> None:
+    os.environ.update(LOOPBACK)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # until the IOC takes both over
+    try:
+        with TemporaryDirectory(prefix="girder-demo-") as name:
+            directory = Path(name)
+            if site_file is None:
+                site_file = directory / "site.toml"
+                site_file.write_text(_site_text(layout, girders), encoding="utf-8")
+            _run(site_file, directory)
+    except KeyboardInterrupt:
+        pass
+
+
+def _run(site_file: Path, directory: Path) -> None:
+    control = directory / "control"
+    # The simulator starts while this process imports the IOC.
+    with _simulator(site_file, control) as simulator:
+        from ..ioc import run_ioc
+        from ..site import read_site
+        from .display import show
+
+        site = read_site(site_file)
+        assert simulator.stdout
+        if not (ready := simulator.stdout.readline()):
+            raise GirderError(f"the simulator did not start: {simulator.communicate()[1].strip()}")
+        site = _for_demo(site.with_ports(json.loads(ready)["ports"]), directory)
+        inject = f"{Path(sys.executable).with_name('girder-sim')} {site_file} --control {control}"
+        run_ioc(site, lambda girders: show(girders, inject, lambda: simulator.poll() is None))
+
+
+@contextmanager
+def _simulator(site_file: Path, control: Path) -> Iterator[subprocess.Popen[str]]:
+    options = ["--free-ports", "--json", "--until-stdin-closes", "--control", str(control)]
+    pipe = subprocess.PIPE
+    # In a session of its own, so that Ctrl-C leaves it running until the IOC has parked the girder.
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", "girder_sim", str(site_file.absolute()), *options],
+        stdin=pipe,
+        stdout=pipe,
+        stderr=pipe,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+def _for_demo(site: Site, directory: Path) -> Site:
+    """With a store of its own, no put log, and the offsets that the simulator's potentiometers have."""
+    girders = []
+    for girder in site.girders:
+        offsets = girder.pots.offsets or [173.0 if gain > 0 else -173.0 for gain in girder.pots.gains]
+        girders.append(girder.model_copy(update={"pots": girder.pots.model_copy(update={"offsets": offsets})}))
+    ioc = site.ioc.model_copy(update={"store": str(directory / "girders.sqlite"), "put_log": None})
+    return replace(site, ioc=ioc, girders=girders)
+
+
+def _site_text(layout: str, girders: int) -> str:
+    from ..site import BUILT_IN, load_layout_spec
+    from ..site.tables import parse_toml
+
+    spec, text = load_layout_spec(layout), ""
+    if layout.lower() not in BUILT_IN:
+        text = read_text(layout)
+        (layout,) = parse_toml(text)["layouts"]
+    for number in range(1, girders + 1):
+        text += f"""
+[[girders]]
+prefix = "GIRDER:{number:02}:"
+layout = {json.dumps(layout)}
+z = {(number - 1) * _PITCH}
+drive.port = "drive{number}"
+adc.port = "adc{number}"
+pots.offsets = [173, 173, 173, 173, 173]
+"""
+        for index, label in enumerate(spec.linear_pots):
+            wiring = f"address = {2 + index // 7}, channel = {index % 7}, excitation = 7, gain = 10.0, offset = 5.0"
+            text += f"linear_pots.{label} = {{ {wiring} }}\n"
+    return text

@@ -1,0 +1,84 @@
+"""The IOC as a process: starts everything, and parks the girders when it is told to end."""
+
+from __future__ import annotations
+
+import asyncio
+import gc
+import logging
+import resource
+import signal
+import sys
+from collections.abc import Awaitable, Callable
+from contextlib import ExitStack, closing, suppress
+
+from .assembly import build_girders
+from .ca.access import PutLog
+from .ca.channel import Group
+from .ca.database import Database, ioc_prefix, site_tables
+from .ca.line import LineView, Stats
+from .ca.server import Server
+from .ca.view import GirderView
+from .hardware.claims import claim_ports
+from .hardware.line import SerialLine
+from .motion.girder import Girder
+from .site import Site
+from .store import Store
+
+log = logging.getLogger("girder_ioc")
+
+Companion = Callable[[list[Girder]], Awaitable[None]]
+_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def run_ioc(site: Site, companion: Companion | None = None) -> None:
+    """Runs until a signal comes, or until `companion`, which runs beside the girders, ends."""
+    tables = site_tables(site)
+    # Each open port takes five descriptors.
+    with suppress(ValueError, OSError):
+        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+    # A line's thread must not wait the usual 5 ms for the interpreter between two commands of a group.
+    sys.setswitchinterval(0.0005)
+
+    async def main(store: Store, lines: ExitStack) -> None:
+        def open_line(url: str, baud: int) -> SerialLine:
+            return lines.enter_context(closing(SerialLine(url, baud)))
+
+        ending = _catch_signals()
+        server = Server(site.access, PutLog(site.path.parent / site.ioc.put_log if site.ioc.put_log else None))
+        girders = build_girders(site, open_line, store.memory)
+        views = {girder.spec.prefix: GirderView(girder, server.rights_changed) for girder in girders}
+        stats = Stats(sum(map(len, tables.values())), await store.count_start(), lambda: len(server.circuits))
+        line = LineView(list(views.values()), stats)
+        groups: dict[str, Group] = {ioc_prefix(site): line, **views}
+        server.database = Database(tables, groups)
+        gc.freeze()  # or each full collection would pause every girder for a tenth of a second
+
+        def listening() -> None:
+            log.info("Serving %d girder(s) of %s on port %d", len(girders), site.path, server.port)
+
+        work = [server.serve(listening), line.run(), ending.wait(), *(girder.run() for girder in girders)]
+        tasks = [asyncio.ensure_future(job) for job in ([*work, companion(girders)] if companion else work)]
+        ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.gather(*(girder.close() for girder in girders))
+        unparked = [girder.spec.prefix for girder in girders if not girder.brakes.parked]
+        log.info("Ended; %s", f"could not reach {' '.join(unparked)} to park" if unparked else "every girder is parked")
+        await asyncio.sleep(0.02)  # the last completions go out
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+        for task in ended:
+            task.result()
+
+    with closing(Store(site.store)) as store, ExitStack() as lines:
+        lines.enter_context(claim_ports(site))
+        asyncio.run(main(store, lines))
+
+
+def _catch_signals() -> asyncio.Event:
+    ending = asyncio.Event()
+    for number in _ENDINGS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup means what it says
+            asyncio.get_running_loop().add_signal_handler(number, ending.set)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDINGS)  # procServ starts its child with SIGTERM blocked
+    return ending
