@@ -14,6 +14,7 @@ from ..kinematics import CAM_NAMES, POSE_NAMES, Layout
 from ..motion import commands
 from ..motion.girder import State
 from ..motion.linear_pots import ERROR_WARNING, TWIST_WARNING
+from ..motion.setpoints import OUTLINE_POINTS
 from ..site.schema import GirderSpec
 from .line import LineView
 from .motor import motor_fields
@@ -35,7 +36,7 @@ def girder_table(spec: GirderSpec, layout: Layout) -> dict[str, Pv]:
 @cache
 def _girder_table(axes: tuple[tuple[str, str, str], ...], linear_pots: tuple[str, ...]) -> dict[str, Pv]:
     rows = [*_control(), *_poses(), *_motors(axes), *_stage(), *_tools(), *_sensors(), *_linear_pots(linear_pots)]
-    rows += [pv for cam in range(5) for pv in _cam(cam)]
+    rows += [*(pv for cam in range(5) for pv in _cam(cam)), *_outlines()]
     return {pv.name: pv for pv in rows}
 
 
@@ -129,6 +130,17 @@ def _motors(axes: tuple[tuple[str, str, str], ...]) -> Iterator[Pv]:
         for side, end in enumerate(("LOW", "HIGH")):
             description = f"{end.title()}est value within reach from here"
             yield _number(f"{name}:REACH:{end}", description, unit, lambda v, n=name, s=side: v.room(n)[s], slow=True)  # type: ignore[misc]
+
+
+def _outlines() -> Iterator[Pv]:
+    def outline(plane: int, part: int) -> Pv:
+        name, description = (
+            f"{('FRONT', 'REAR')[plane]}:OUTLINE:{'XY'[part]}",
+            "Edge of where this end can go from here",
+        )
+        return _number(name, description, "mm", lambda v: v.outline(plane)[part], count=OUTLINE_POINTS, slow=True)
+
+    return (outline(plane, part) for plane in (0, 1) for part in (0, 1))
 
 
 def _stage() -> Iterator[Pv]:

@@ -17,6 +17,7 @@ from ..motion.girder import Girder, State
 from ..motion.linear_pots import LinearReport, compare_linear_pots
 from ..motion.memory import Calibration
 from ..motion.pace import least_speed
+from ..motion.setpoints import OUTLINE_POINTS
 from .channel import Group
 from .motor import Motor
 from .pv import Pv, Right
@@ -146,6 +147,15 @@ class GirderView(Group):
         if self.unknown[0]:
             return math.nan, math.nan
         return self.memo(name, lambda: girder.envelope.room(girder.mover.goal, name), *self._sources[2:])
+
+    def outline(self, plane: int) -> list[list[float]]:
+        """The x values and the y values."""
+        girder = self.girder
+        if self.unknown[0]:
+            return [[math.nan] * OUTLINE_POINTS] * 2
+        return self.memo(
+            plane, lambda: girder.envelope.outline(girder.mover.goal, plane).T.tolist(), *self._sources[2:]
+        )
 
     def resolution(self, name: str) -> float:
         layout = self.girder.layout

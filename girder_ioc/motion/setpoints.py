@@ -13,6 +13,8 @@ from ..kinematics import CAM_NAMES, STEP, Array, Layout
 
 Limits = Mapping[str, tuple[float, float]]
 
+OUTLINE_POINTS = 181
+
 _ROUNDING = 1e-11
 _FAR = 500.0  # mm or mrad: beyond any girder's reach, and small enough for the arithmetic
 _MAINTAIN_DEGREES = 36_000.0  # a hundred turns fit every drive's counter
@@ -150,6 +152,17 @@ class Envelope:
         parts = [self._free_part(start, self._pose_values, start.pose, end) for end in ends]
         low, high = (float(axis.read(start.pose + part * (end - start.pose))) for part, end in zip(parts, ends))
         return low, high
+
+    def outline(self, start: Setpoints, plane: int) -> Array:
+        """A closed polygon of where the front (0) or rear (1) end could go from here, as rows of x and y."""
+        around = np.linspace(0, 2 * np.pi, OUTLINE_POINTS)
+        rays = np.zeros((OUTLINE_POINTS, 5))
+        rays[:, 2 * plane], rays[:, 2 * plane + 1] = np.cos(around), np.sin(around)
+        first, free = self._pose_values(start.pose), np.zeros((OUTLINE_POINTS, 1))
+        for step in 8 * self.layout.eccentricities.max() / 2 ** np.arange(14):
+            excess = self._excess(start, first, self._pose_values(start.pose + (free + step) * rays))
+            free += step * (excess.max(axis=1, keepdims=True) <= 0)
+        return (start.pose + free * rays)[:, 2 * plane : 2 * plane + 2]
 
     def _pose_values(self, poses: Array) -> Array:
         return self._values(poses, self.layout.angles(poses))
