@@ -22,7 +22,7 @@ from .position import Position
 from .timing import now
 
 _ANY_ORDER = 0.5  # a move whose disorder is below this needs no steering
-_LEAST_RATE = 0.02  # of the acceleration, so that a cam which hardly turns can still be corrected
+_LEAST_SHARE = 0.02  # of the acceleration, so that a cam which hardly turns can still be corrected
 _RAMP_PERIOD = 0.06  # seconds between readings while the speed changes
 _FRUITLESS_STARTS = 4
 
@@ -73,10 +73,10 @@ class _Run:
         self._follower, self._drive, self._motion, self._path = follower, follower.drive, follower.motion, path
         self._along, self._time = along, now()  # the progress, and when it held
         self._gaps = path.at(along) - steps  # how far each cam is behind its place
-        self._speed = 0.0
+        self._speed, self._speeds = 0.0, np.zeros(5)  # of progress, and of each cam
         self._aim = along  # the progress of the targets
         self._shares = np.zeros(5)  # each cam's part of the acceleration
-        self._round_time = 0.0
+        self._round_time = 10 * self._drive.spacing
         self._last_reading = (self._time, along, 0.0)  # when, the progress, and the speed
         self._checked = self._time
 
@@ -94,54 +94,48 @@ class _Run:
             due = begun - self._last_reading[0] >= (_RAMP_PERIOD if ramping else 0.5 * limits.period)
             if due and not await self._measure():
                 return False
-            self._reckon()
-            change = max(-limits.stair, min(limits.stair, limits.speed - self._speed))
-            speed, left = self._speed + change, path.length - self._along
+            speed = self._speed + max(-limits.stair, min(limits.stair, limits.speed - self._speed))
             wait = limits.stair / limits.acceleration if ramping else limits.period
+            hold = max(wait, self._round_time)  # how long these speeds will stand
+
             # The drive brakes for the end by itself, and must not be disturbed once it has begun to.
-            last = (
-                left <= limits.braking(speed) + speed * (wait + self._round_time)
-                and self._aim + limits.stride >= path.length
-            )
-            if (
-                last
-                and self._aim == path.length
-                and left < limits.braking(self._speed) + self._speed * self._round_time
-            ):
-                speed = self._speed
-            else:
-                await self._steer(limits, speed, wait, last)
-            if last:
-                self._reckon()
-                left = path.length - self._along
+            left = self._left()
+            near = left <= limits.braking(speed) + speed * (hold + self._round_time)
+            if near and self._aim + limits.stride >= path.length:
+                if self._aim < path.length or left > limits.braking(self._speed) + self._speed * self._round_time:
+                    await self._steer_to_end(limits, speed)
+                left, speed = self._left(), max(self._speed, 1.0)
                 return await self._arrive(left / speed + min(speed / limits.acceleration, 2 * left / speed) / 2)
-            self._round_time += 0.5 * (now() - begun - self._round_time)
+            await self._steer(limits, speed, hold)
+            # One slow round is a warning; it takes several quick ones to lift it.
+            took = now() - begun
+            self._round_time += (0.6 if took > self._round_time else 0.2) * (took - self._round_time)
             if not ramping:
                 await self._check()
             await asyncio.sleep(begun + wait - now())
 
-    def _reckon(self) -> None:
+    def _left(self) -> float:
+        """Brings the progress up to date by dead reckoning, and returns what remains."""
         before, self._time = self._time, now()
         self._along = min(self._along + self._speed * (self._time - before), self._aim)
+        return self._path.length - self._along
 
     async def _measure(self) -> bool:
         """Takes the progress and the gaps from the counters. False if the cams are no longer running."""
         counts = await self._follower.read()
-        steps = self._follower.position.steps
-        self._reckon()
+        self._left()
         asked, answered = np.array(counts.asked), np.array(counts.answered)
         rates = self._path.rates(self._along - 5, 10)
         speeds = rates * self._speed
-        gaps = self._path.at(self._along) - steps - speeds * (self._time - (asked + answered) / 2)
+        steps = self._follower.position.steps + speeds * (self._time - (asked + answered) / 2)
+        gaps = self._path.at(self._along) - steps
         # A slow exchange leaves doubt about when its counter was read. A gap within that doubt is no evidence.
         doubts = np.abs(speeds) * np.maximum(answered - asked - self._drive.spacing, 0) / 2
         weights = rates / (1 + doubts**2)
         behind = float(weights @ gaps / max(weights @ rates, 1e-9))
-        if abs(behind) > 20:  # too far for the tangent to hold
-            self._along = self._path.nearest(steps + speeds * (self._time - (asked + answered) / 2))
-            gaps = self._path.at(self._along) - steps - speeds * (self._time - (asked + answered) / 2)
-        else:
-            self._along, gaps = max(0.0, self._along - behind), gaps - behind * rates
+        # The tangent holds only nearby.
+        self._along = self._path.nearest(steps) if abs(behind) > 20 else max(0.0, self._along - behind)
+        gaps = self._path.at(self._along) - steps
         self._gaps = gaps - np.clip(gaps, -doubts, doubts)
 
         then, along_then, speed_then = self._last_reading
@@ -149,38 +143,52 @@ class _Run:
         least = 0.5 * min(speed_then, self._speed) * (self._time - then) - 2 - float(doubts.max())
         return self._along - along_then >= least or self._along > self._path.length - 2
 
-    async def _steer(self, limits: Pace, speed: float, wait: float, last: bool) -> None:
-        path, along = self._path, self._along
-        here = path.at(along) - self._gaps
-        heartbeat = self._drive.heartbeat
+    async def _steer(self, limits: Pace, speed: float, hold: float) -> None:
+        path, heartbeat = self._path, self._drive.heartbeat
+        along = self._along + self._speed * 8 * self._drive.spacing  # where the new speeds will take hold
         if heartbeat:
             # The heartbeat must stop an abandoned cam before its target does, or a half-sent group would part them.
             needed = along + limits.speed * (heartbeat + 2 * limits.period) + limits.braking(limits.speed)
             aim = needed + limits.speed * 0.5 if self._aim < needed else self._aim
         else:
             aim = min(along + limits.braking(speed) + 2.5 * speed * limits.period, self._aim + limits.stride)
-        self._aim = path.length if last else min(max(aim, self._aim), path.length)
+        self._aim = min(max(aim, self._aim), path.length)
         targets = path.at(self._aim)
 
-        if last:
-            shares = np.abs(targets - here)
-            left = max(float(shares.max()), 1e-9)
-            # A cam that hardly turns gets a small lead, or the rounding of its speed would make everyone wait.
-            speeds = speed * np.minimum(shares + min(0.5, 0.05 / (path.split + 1e-9)), left) / left
-            shares /= left
-        else:
-            closing = self._gaps / max(0.15, 2 * limits.period)
-            speeds = (speed * path.rates(along, speed * wait) + closing) * np.sign(targets - here)
-            speeds = np.maximum(speeds, 0) / max(1.0, float(speeds.max()) * STEP / self._motion.speed)
-            shares = np.abs(path.rates(along + speed * wait / 2, limits.braking(speed)))
-            self._gaps = self._gaps - closing * wait
+        closing = self._gaps / max(0.15, 2 * limits.period)
+        toward = np.sign(targets - path.at(self._along) + self._gaps)
+        speeds = np.maximum((speed * path.rates(along, speed * hold) + closing) * toward, 0)
+        speeds /= max(1.0, float(speeds.max()) * STEP / self._motion.speed)
+        self._gaps = self._gaps - closing * hold
+
+        # A stop should take each cam as far as the path does, and the cam must be able to keep up with its own rate.
+        ahead = np.abs(path.rates(along + speed * hold / 2, limits.braking(speed)))
+        changes = np.abs(speeds - self._speeds * speed / self._speed) if self._speed else 0.0
+        shares = np.maximum((speeds / speed) ** 2 / (ahead + 1e-3), 2 * changes / (hold * limits.acceleration))
+        await self._command(limits, targets, speed, speeds, shares)
+
+    async def _steer_to_end(self, limits: Pace, speed: float) -> None:
+        path = self._path
+        self._aim = path.length
+        along = self._along + self._speed * 8 * self._drive.spacing
+        rests = np.abs(path.steps[-1] - path.at(along) + self._gaps)
+        left = max(float(rests.max()), 1e-9)
+        # A cam that hardly turns gets a small lead, or the rounding of its speed would make everyone wait.
+        speeds = speed * np.minimum(rests + min(0.5, 0.05 / (path.split + 1e-9)), left) / left
+        # A cam that has little left must still be able to shed the speed it has.
+        shares = np.maximum(rests / left, self._speeds**2 / (limits.acceleration * (rests + 0.5)))
+        await self._command(limits, path.steps[-1], speed, speeds, shares)
+
+    async def _command(self, limits: Pace, targets: Array, speed: float, speeds: Array, shares: Array) -> None:
         # New accelerations cost ten exchanges, so they wait until the old ones would spoil a stop.
-        if not self._speed or np.abs(shares - self._shares).max() * limits.braking(speed) * path.split > 0.1:
+        shares = np.clip(shares, _LEAST_SHARE, 1)
+        errors = np.abs(1 / shares - 1 / np.maximum(self._shares, _LEAST_SHARE)) * speeds**2 / (2 * limits.acceleration)
+        if errors.max() * self._path.split > 0.12 or (shares > 1.5 * self._shares).any():
             self._shares = shares
-        await self._send(targets, speeds, limits.acceleration * np.maximum(self._shares, _LEAST_RATE))
-        self._reckon()
+        await self._send(targets, speeds, limits.acceleration * self._shares)
+        self._left()
         self._along -= (speed - self._speed) * abs(speed - self._speed) / (2 * limits.acceleration)
-        self._speed = speed
+        self._speed, self._speeds = speed, speeds
 
     async def _send(self, targets: Array, speeds: Array, accelerations: Array) -> None:
         counts = targets - self._follower.position.origin
