@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BadInput
-from ..kinematics import Layout
+from ..kinematics import STEP, Layout
 from ..text import read_text
 from .layouts import BUILT_IN, build_layout, built_in, fold, motor_limits, read_layouts
 from .schema import AccessSpec, GirderSpec, IocSpec, LayoutSpec
@@ -19,6 +19,7 @@ MAX_GIRDERS = 1000
 
 # Rounding to whole steps at the two ends of a move takes one resolution of the path tolerance. Steering needs the rest.
 _FINEST_PATH = 2.5
+_TMCL_ACCELERATION = 7_629_278  # microsteps a second squared: the most that its parameter 5 takes
 _TABLES = ("ioc", "access", "defaults", "girders", "layouts")
 
 
@@ -131,6 +132,12 @@ def _read_girder(site: Site, table: dict[str, Any]) -> GirderSpec:
     for label in girder.linear_pots:
         if label not in layout.linear_pots:
             raise BadInput(f"linear_pots: {unknown('potentiometer', label, layout.linear_pots)}")
+    least_ramp = girder.motion.speed / STEP * girder.drive.microsteps / _TMCL_ACCELERATION
+    if girder.drive.protocol == "tmcl" and girder.motion.ramp_time < least_ramp:
+        raise BadInput(
+            f"motion.ramp_time: {girder.motion.ramp_time:g} is shorter than the controller allows at this speed with "
+            f"{girder.drive.microsteps} microsteps; the least is {least_ramp + 5e-4:.3f}"
+        )
     for key, finest in (("path_mm", layout.resolution[:4].max()), ("path_mrad", layout.resolution[4])):
         if getattr(girder.motion, key) < _FINEST_PATH * finest:
             raise BadInput(
