@@ -17,6 +17,9 @@ from girder_ioc.store import Store
 from girder_sim.settings import Settings
 from girder_sim.world import World
 
+#: A move of the `lcls` layout that turns every cam, and takes a few seconds.
+LONG = np.array([0.7, 0.45, -0.5, -0.6, 0.4])
+
 
 class _Selector(selectors.SelectSelector):
     time = 1000.0
@@ -99,7 +102,6 @@ class VirtualLine:
         self._time += self._bench.latency()
         if self._time > self._bench.killed_at:
             raise Killed
-        self._bench.sent.append((self._time, self.url, data))
         for arrival, reply in self._bus.receive(data, self._time):
             heapq.heappush(self._replies, (arrival, next(self._order), reply))
 
@@ -131,11 +133,11 @@ class Bench:
     """An IOC's controllers, without Channel Access, on simulated hardware that outlives them."""
 
     def __init__(self, directory, text=None, *, settings=None, jitter=0.0002, **site):
-        self.site = parse_site(text or site_text(**site), Path(directory) / "site.toml")
+        self._text = text or site_text(**site)
+        self.site = parse_site(self._text, Path(directory) / "site.toml")
         self.world = World(self.site, settings or Settings(ideal=True))
-        self.control = self.world.control(now)
+        self.control = self.world.control(asyncio.get_running_loop().time)
         self.sim = self.control.girder()
-        self.sent = deque(maxlen=5000)
         self._random, self._jitter, self._tasks = random.Random(0), jitter, []
 
     def latency(self):
@@ -158,7 +160,16 @@ class Bench:
         for task in self._tasks:
             task.cancel()
         await asyncio.sleep(0.01)
-        self.store.close()
+        self.close_store()
+
+    def close_store(self):
+        if self.store:
+            self.store.close()
+        self.store = None
+
+    def edit_site(self, old, new):
+        """For the IOC's next start. The hardware stays as it is."""
+        self.site = parse_site(self._text.replace(old, new), self.site.path)
 
     async def __aenter__(self):
         return await self.start()
@@ -181,6 +192,9 @@ class Bench:
 
     def setpoint(self, name):
         return self.girder.mover.goal.values[self.girder.envelope.index[name]]
+
+    def setpoints(self):
+        return self.girder.mover.goal.pose
 
     def parked(self):
         return not any(self.sim.released()) and not any(self.sim.energised()) and not self.sim.moving()

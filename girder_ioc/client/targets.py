@@ -113,13 +113,15 @@ def goal_pose(layout: Layout, start: Array, row: Row, relative: bool = False) ->
     if values.keys() & CAM_NAMES:
         return _by_cams(layout, start, values, relative)
 
-    origin = np.zeros(5) if relative else start
-    changes = {axes[name]: value - float(axes[name].read(origin)) for name, value in values.items()}
     held = [axes[name] for name in row if name in axes and name not in values]
     goal = start.copy()
     for plane in _PLANES:
-        if given := {axis: change for axis, change in changes.items() if axis.row[plane].any()}:
-            goal[plane] += _shift(plane, given, [axis for axis in held if axis.row[plane].any()])
+        if given := {axes[name]: value for name, value in values.items() if axes[name].row[plane].any()}:
+            holds = [axis for axis in held if axis.row[plane].any()]
+            if relative:
+                goal[plane] += _settled(plane, np.zeros(len(plane)), given, holds)
+            else:
+                goal[plane] = _settled(plane, start[plane], given, holds)
     # A setpoint that is named gets its value to the last bit, so that a snapshot returns to the same steps.
     for index, name in enumerate(POSE_NAMES):
         if name in values:
@@ -127,11 +129,11 @@ def goal_pose(layout: Layout, start: Array, row: Row, relative: bool = False) ->
     return goal
 
 
-def _shift(plane: list[int], given: dict[Axis, float], held: list[Axis]) -> Array:
-    """How the setpoints of one plane change. It has two freedoms, so one value leaves a choice, and three may clash."""
-    rows, changes = np.array([axis.row[plane] for axis in given]), np.array(list(given.values()))
+def _settled(plane: list[int], start: Array, given: dict[Axis, float], held: list[Axis]) -> Array:
+    """The setpoints of one plane. It has two freedoms, so one value leaves a choice, and three may clash."""
+    rows, values = np.array([axis.row[plane] for axis in given]), np.array(list(given.values()))
     if np.linalg.matrix_rank(rows, tol=1e-9) == 2:
-        shift = np.linalg.lstsq(rows, changes, rcond=None)[0]
+        goal = np.linalg.lstsq(rows, values, rcond=None)[0]
     else:
         # The one freedom goes to the empty cells if it can serve them all, and else to the motor's own partner.
         direction = next(iter(given)).direction[plane]
@@ -140,14 +142,14 @@ def _shift(plane: list[int], given: dict[Axis, float], held: list[Axis]) -> Arra
             free = np.array([-holds[0, 1], holds[0, 0]])
             if abs(rows[0] @ free) > 1e-9:
                 direction = free / (rows[0] @ free)
-        shift = changes[0] * direction
-    if (miss := np.abs(rows @ shift - changes).max()) > _AGREEMENT:
+        goal = start + (values[0] - rows[0] @ start) * direction
+    if (miss := np.abs(rows @ goal - values).max()) > _AGREEMENT:
         names = [axis.name for axis in given]
         raise Refused(
             f"{', '.join(names[:-1])} and {names[-1]} contradict each other: the nearest pose misses by {miss:.4f}. "
             "Leave one out"
         )
-    return shift
+    return goal
 
 
 def _by_cams(layout: Layout, start: Array, values: dict[str, float], relative: bool) -> Array:

@@ -48,10 +48,15 @@ class Drive(Protocol):
     def spacing(self) -> float:
         """Seconds between two cams' commands in one group of five, as lately measured."""
 
+    @property
+    def stall(self) -> float:
+        """Seconds for which a lost reply may hold everything up; 0 if none has been lost lately."""
+
     async def connect(self, token: int | None) -> int:
         """Makes contact, and returns a token that lasts until the drive loses power: `token` itself if it still holds.
 
         Starts nothing and leaves brakes and currents alone, because a killed IOC may have left a move running.
+        If only some axes answer, it may return and leave `configure` to raise: these can then be stopped and parked.
         """
 
     async def configure(self) -> None:

@@ -19,6 +19,7 @@ T = TypeVar("T")
 Reply = TypeVar("Reply")
 
 _ATTEMPTS = 5
+_PROBATION = 1000  # clean replies after which a line that lost one is trusted again
 
 
 class Garbled(Exception):
@@ -38,6 +39,7 @@ class Dialogue(ABC, Generic[Reply]):
         self._in_step = False
         self._silent = False
         self._heard = False
+        self._clean = _PROBATION
 
     @abstractmethod
     def take_reply(self, received: bytearray, request: bytes) -> Reply | None:
@@ -53,6 +55,11 @@ class Dialogue(ABC, Generic[Reply]):
     @property
     def spacing(self) -> float:
         return statistics.median(list(self._durations))
+
+    @property
+    def stall(self) -> float:
+        """A lost reply costs a time-out, and so may the marker after it."""
+        return 2 * self._timeout if self._clean < _PROBATION else 0.0
 
     async def run(self, job: Callable[[Wire], T], urgent: bool = False) -> T:
         def guarded(wire: Wire) -> T:
@@ -83,7 +90,7 @@ class Dialogue(ABC, Generic[Reply]):
         """
         if not requests:
             return []
-        self._heard = False
+        self._heard = understood = False
         for attempt in range(2 * self._attempts()):
             if not (at_once and attempt == 0):
                 self.line.give_way()
@@ -92,6 +99,7 @@ class Dialogue(ABC, Generic[Reply]):
                         break
                     continue
             believed = self._in_step
+            understood = understood or (believed and attempt > 0)
             replies = self._hurry(wire, requests)
             if at_once and len(replies) < len(requests):
                 replies += self._hurry(wire, requests, owed=len(requests) - len(replies))
@@ -101,7 +109,8 @@ class Dialogue(ABC, Generic[Reply]):
                 self._collect(wire, requests[0], replies, len(requests))
             if believed and len(replies) == len(requests) and self._in_step:
                 return replies
-            self._in_step = False
+            self._in_step, self._clean = False, 0
+        self._heard = self._heard and not understood
         raise self._unreachable()
 
     def _hurry(self, wire: Wire, requests: Sequence[bytes], owed: int = 0) -> list[Reply]:
@@ -137,8 +146,9 @@ class Dialogue(ABC, Generic[Reply]):
         brief = self._silent and self.line.devices > 1
         reply = self._await_reply(wire, request, start + (self.wire_time + 0.03 if brief else self._timeout))
         if reply is None:
-            self._in_step = False
+            self._in_step, self._clean = False, 0
         else:
+            self._clean += 1
             self._durations.append(wire.now() - start)
         return reply
 
@@ -163,4 +173,8 @@ class Dialogue(ABC, Generic[Reply]):
         self._silent = True
         if self._heard:
             return Unreachable(f"{self.name} answers with garbage. Check the baud rate, the protocol and the cable")
-        return Unreachable(f"{self.name} does not answer. Check its power, cable and address; the IOC keeps trying")
+        return no_answer(self.name)
+
+
+def no_answer(name: str) -> Unreachable:
+    return Unreachable(f"{name} does not answer. Check its power, cable and address; the IOC keeps trying")

@@ -7,8 +7,8 @@ import secrets
 from collections.abc import Sequence
 
 from ..site.schema import McodeSpec
-from .devices import Counts, DeviceFault, Restarted
-from .dialogue import Dialogue, Garbled
+from .devices import Counts, DeviceFault, Restarted, Unreachable
+from .dialogue import Dialogue, Garbled, no_answer
 from .line import Line, Wire
 
 _ERRORS = {
@@ -47,22 +47,39 @@ class McodeDrive(Dialogue[list[int]]):
         self.microstep = 1 / spec.microsteps
         self.wiring = f"mcode {spec.axes} {spec.directions} {spec.microsteps}"
         self._token: int | None = None
+        self._absent: list[str] = []
         self._sent: dict[tuple[str, str], int] = {}  # what each drive already has, by its name and the variable
 
     async def connect(self, token: int | None) -> int:
         def job(wire: Wire) -> int:
             self._token = None
             self._sent.clear()
-            held = token
-            if held is None or any(self._query(wire, name, _HEALTH)[0] != held for name in self._spec.axes):
-                held = 1 + secrets.randbelow(10**6)
-                self._tell(wire, [f"R1={held}"] * 5)
-            self._token = held
+            tokens = self._call_roll(wire)
+            held = token if token and tokens == {token} else 1 + secrets.randbelow(10**6)
+            if not self._absent:
+                if held != token:
+                    self._tell(wire, [f"R1={held}"] * 5)
+                self._token = held
             return held
 
         return await self.run(job)
 
+    def _call_roll(self, wire: Wire) -> set[int]:
+        """Notes which drives are absent, and returns the tokens of the rest."""
+        tokens, missed, self._absent = set(), self._absent, []
+        for name in self._spec.axes:
+            self._silent = self._silent or name in missed
+            try:
+                tokens.add(self._query(wire, name, _HEALTH)[0])
+            except Unreachable:
+                self._absent.append(name)
+                if len(self._absent) == 5:
+                    raise
+        return tokens
+
     async def configure(self) -> None:
+        if self._absent:
+            raise no_answer(f"Drive {', '.join(self._absent)} on {self.line.url}")
         spec = self._spec
         # VI must stay below VM at every moment, so it goes to its least first.
         for setting in ("ER=0", "VI=1", f"MS={spec.microsteps}", f"RC={spec.run_current:.0f}"):
@@ -95,7 +112,8 @@ class McodeDrive(Dialogue[list[int]]):
         return await self.run(job)
 
     async def moving(self) -> bool:
-        return await self.run(lambda wire: any(any(self._query(wire, name, _MOTION)[1:3]) for name in self._spec.axes))
+        names = [name for name in self._spec.axes if name not in self._absent]
+        return await self.run(lambda wire: any(any(self._query(wire, name, _MOTION)[1:3]) for name in names))
 
     async def steer(self, targets: Sequence[float], speeds: Sequence[float], accelerations: Sequence[float]) -> None:
         scale = self._spec.microsteps
@@ -131,7 +149,8 @@ class McodeDrive(Dialogue[list[int]]):
         await self.run(job)
 
     def _tell(self, wire: Wire, commands: list[str], at_once: bool = False) -> None:
-        self.tell(wire, [f"{name}{text}\n".encode() for name, text in zip(self._spec.axes, commands)], at_once)
+        requests = [f"{name}{text}\n" for name, text in zip(self._spec.axes, commands) if name not in self._absent]
+        self.tell(wire, [request.encode() for request in requests], at_once)
 
     def _query(self, wire: Wire, name: str, query: str) -> list[int]:
         return self.ask(wire, f"{name}{query}\n".encode())

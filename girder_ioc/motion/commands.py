@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import Refused
 from ..kinematics import CAM_NAMES, Array
-from .girder import Girder
+from .girder import Girder, State
 from .memory import Calibration
 from .mover import Move
 from .pace import pace
@@ -48,7 +48,7 @@ async def _at_rest(girder: Girder) -> AsyncIterator[None]:
 
 async def reset(girder: Girder) -> None:
     """Clears a fault whose cause has gone."""
-    if girder.fault or girder.offline:
+    if girder.state in (State.Fault, State.Offline) or girder.fault:
         async with _at_rest(girder):
             await _clear_fault(girder)
 

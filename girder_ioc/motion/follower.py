@@ -49,15 +49,28 @@ class Follower:
         await self.counters_at_rest(self.read)
         return self.position.steps
 
+    async def halt_blind(self) -> None:
+        """Stops the cams when their counters have no meaning yet."""
+        await self.drive.stop()
+        deadline = self._rest_deadline()
+        while await self.drive.moving() or await self.drive.moving():  # a cam that reverses passes through rest
+            await self._wait_for_rest(deadline)
+
     async def counters_at_rest(self, read: Callable[[], Awaitable[Counts]]) -> Array:
         """Waits for two equal readings, so that one which is garbled, or a late copy, never becomes the position."""
-        deadline, before = now() + 2 * self.motion.ramp_time + 5, await read()
+        deadline, before = self._rest_deadline(), await read()
         while (counts := await read()).steps != before.steps or await self.drive.moving():
-            if now() > deadline:
-                raise DeviceFault("The cams do not stop. Switch the motor supply off, and check the drive")
             before = counts
-            await asyncio.sleep(0.02)
+            await self._wait_for_rest(deadline)
         return np.array(counts.steps)
+
+    def _rest_deadline(self) -> float:
+        return now() + 2 * self.motion.ramp_time + 5
+
+    async def _wait_for_rest(self, deadline: float) -> None:
+        if now() > deadline:
+            raise DeviceFault("The cams do not stop. Switch the motor supply off, and check the drive")
+        await asyncio.sleep(0.02)
 
     async def read(self) -> Counts:
         counts = await self.drive.counts()
@@ -82,14 +95,14 @@ class _Run:
 
     async def drive_to_end(self) -> bool:
         """False if the cams stopped short."""
-        path, top = self._path, self._motion.speed / STEP
+        path, drive, top = self._path, self._drive, self._motion.speed / STEP
         if path.disorder < _ANY_ORDER and path.length < 100:
             acceleration = top / self._motion.ramp_time
             await self._send(path.steps[-1], np.full(5, top), np.full(5, acceleration))
             return await self._arrive(2 * math.sqrt(path.length / acceleration) - 5 * self._drive.spacing)
         while True:
             begun = now()
-            limits = pace(path, self._motion, self._drive.spacing, self._drive.heartbeat, self._round_time)
+            limits = pace(path, self._motion, drive.spacing, drive.heartbeat, self._round_time, drive.stall)
             ramping = abs(limits.speed - self._speed) > limits.stair
             due = begun - self._last_reading[0] >= (_RAMP_PERIOD if ramping else 0.5 * limits.period)
             if due and not await self._measure():

@@ -76,6 +76,7 @@ class Girder:
         self.rebuild()
         self.mover = Mover(self)
         self._bell = Bell()
+        self._outage: set[str] = set()  # what has been reported since contact was lost
         self._unsaved: list[Entry | None] = []
         self._readback: tuple[Array | None, Envelope | None, Array] = (None, None, np.zeros(0))
 
@@ -227,9 +228,11 @@ class Girder:
             self.raise_fault(f"{text} during a move. The position is taken from the potentiometers; RESET to go on")
         elif not isinstance(error, HardwareError):
             self.raise_fault(text)
-        elif not self.offline:
+        elif text not in self._outage:
             self._report(text)
-        self.offline = self.offline or text
+        if text not in self._outage:
+            self._outage.add(text)
+            self.offline = text
         self.mover.give_up(self.message)
         self._changed()
 
@@ -243,8 +246,7 @@ class Girder:
         """Parks whatever a killed IOC or a broken line has left, and works out where the cams are."""
         position, was_moving = self.position, not self.position.finished
         token = await self.drive.connect(position.token)
-        await self.drive.stop()
-        await self.follower.counters_at_rest(self.drive.counts)
+        await self.follower.halt_blind()
         self.watch.set_still(now() if token == position.token or was_moving else -np.inf)
         await self.brakes.park()
         await self.drive.configure()
@@ -263,6 +265,7 @@ class Girder:
         elif self.fault:
             self.say(self.fault)
         self.offline, self._started = None, True
+        self._outage.clear()
         await self.try_to_save()
 
     def _restore_setpoints(self, was_moving: bool) -> None:

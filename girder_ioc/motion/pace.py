@@ -50,8 +50,10 @@ def least_speed(layout: Layout, motion: MotionSpec, spacing: float, heartbeat: f
     return pace(worst, motion, spacing, heartbeat).speed * STEP
 
 
-def pace(path: Path, motion: MotionSpec, spacing: float, heartbeat: float | None, round_time: float = 0.0) -> Pace:
-    """`spacing` is the time between two commands, and `round_time` what a round of reading and steering has taken."""
+def pace(
+    path: Path, motion: MotionSpec, spacing: float, heartbeat: float | None, round_time: float = 0.0, stall: float = 0.0
+) -> Pace:
+    """`round_time` is what a round of reading and steering has taken. The other figures are the drive's."""
     top = motion.speed / STEP
     acceleration = top / motion.ramp_time
     round_time = max(round_time, _COMMANDS_A_ROUND * spacing)
@@ -60,13 +62,14 @@ def pace(path: Path, motion: MotionSpec, spacing: float, heartbeat: float | None
     speed = min(top, _SKEW / (path.skew * spacing + _TINY))
     # Between corrections, and all through a stop, the cams go straight on in steps: speed * time + braking <= run.
     run = math.sqrt(_BEND / (path.bend + _TINY))
-    speed = min(speed, acceleration * (math.sqrt(round_time**2 + 2 * run / acceleration) - round_time))
+    blind = round_time + stall
+    speed = min(speed, acceleration * (math.sqrt(blind**2 + 2 * run / acceleration) - blind))
     # With no heartbeat, an abandoned cam runs to its last target, so targets of one group to the next must be close.
     abandoned = _ABANDONED_MM / (path.split_mm + _TINY)
     stride = math.inf if heartbeat else abandoned
     speed = min(speed, 0.8 * stride / round_time)
 
-    period = min(_LONGEST_PERIOD, (run - speed**2 / (2 * acceleration)) / speed, 0.8 * stride / speed)
+    period = min(_LONGEST_PERIOD, (run - speed**2 / (2 * acceleration)) / speed - stall, 0.8 * stride / speed)
     if heartbeat:
         period = min(period, 0.6 * heartbeat)
     coast = (heartbeat or 3 * period) + speed / acceleration / 2

@@ -13,6 +13,11 @@ from girder_sim.mechanics.pots import LinearPot, RotaryPot, track_error
 
 ROOT = Path(__file__).parents[2]
 LCLS, KLOE = load_layout("lcls"), load_layout("kloe")
+QUICK = {
+    "motion": {"speed": 180.0, "ramp_time": 0.03, "path_mm": 0.2, "path_mrad": 0.4},
+    "adc": {"scan_time": 0.01},
+}
+NEW = QUICK | {"pots": {"offsets": None}}
 LINEAR_POTS = {
     label: {"address": 2, "channel": channel, "excitation": 7, "gain": 10.0, "offset": 5.0}
     for channel, label in enumerate(LCLS.linear_pots)

@@ -1,0 +1,63 @@
+"""docs/commissioning.md, command by command, on a real IOC and a simulated girder whose errors are hidden."""
+
+import os
+import re
+import subprocess
+
+import numpy as np
+import pytest
+from commissioning.bench import ELECTRON, LCLS, LINEAR_POTS, NEW, ROOT, save_survey
+
+from girder_sim import Settings
+
+SEED = int(os.environ.get("GIRDER_SEED", 1))  # another seed is another girder
+
+
+def commands(heading, prefix):
+    """A section's commands, as lists of words. The shell expands its loops and variables, and runs nothing else."""
+    section = (ROOT / "docs/commissioning.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    script = "".join(re.findall(r"```sh\n(.*?)```", section, re.DOTALL)).replace("GIRDER:01:", prefix)
+    script = script.replace("# Survey the targets into", "echo measure")
+    echoes = 'caput() { echo caput "$@"; }; girder-ioc() { echo girder-ioc "$@"; }\n'
+    lines = subprocess.run(["bash", "-euc", echoes + script], capture_output=True, text=True, check=True).stdout
+    return [line.split() for line in lines.splitlines()]
+
+
+def follow(heading, rig, run, noise=0.0):
+    for line, (program, *words) in enumerate(commands(heading, rig.prefix)):
+        if program == "measure":
+            save_survey(words[0], rig.pose(), noise=noise, seed=100 * SEED + line)
+        elif program == "caput":
+            name, *values = words[[word.startswith(rig.prefix) for word in words].index(True) :]
+            numbers = None if name.endswith("MODE") else [float(value) for value in values["-a" in words :]]
+            rig.put(name, numbers or values[0], prefix="")
+        else:
+            outcome = run(*words)
+            assert outcome.status == 0, (words, outcome.err)
+    assert (rig.get("CALIBRATED"), rig.get("MODE"), rig.get("STATE")) == ("Yes", "Operate", "Idle"), rig.get("MESSAGE")
+
+
+@pytest.mark.timeout(600)
+def test_sweeps_leave_a_new_girder_true_to_3_um(start_girders, run):
+    rig = start_girders(settings=Settings(scramble=True, seed=SEED), site=NEW | {"linear_pots": LINEAR_POTS})
+    follow("By sweeps", rig, run)
+
+    poses = LCLS.pose(np.random.default_rng(0).uniform(-70, 70, (400, 5)))
+    edges = [LCLS.from_centre([x, y, 0, 0, 0]) for x, y in [(2.15, 0), (-2.15, 0), (0, 1.6), (0, -1.6)]]
+    errors = []
+    for pose in [np.zeros(5), *edges, *poses[np.abs(poses[:, 4]) < 0.99][:12]]:
+        rig.put("POSE", pose)
+        errors.append(1000 * (rig.pose() - pose))
+    worst = np.abs(errors).max(axis=0)
+    print(f"worst errors, um and urad: {worst.round(2)}")
+    assert (worst < 3).all()
+    assert not rig.sim.girder().breaches()
+
+
+def test_surveys_alone_bring_a_kloe_mover_to_the_electron_side_pose(start_girders, run):
+    hidden = Settings(scramble=True, seed=SEED, start=[140, -35, -150, 20, 125], pot_offsets=[161, 202, 188, 147, 175])
+    rig = start_girders("kloe", settings=hidden, site=NEW)
+    follow("By survey", rig, run, noise=0.002)
+    errors = 1000 * (rig.pose() - ELECTRON)
+    print(f"errors, um and urad: {errors.round(2)}")
+    assert np.abs(errors[:4]).max() < 10 and abs(errors[4]) < 20  # as good as the surveys, at 2 um rms

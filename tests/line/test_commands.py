@@ -1,0 +1,214 @@
+"""The commands on a healthy line that is split over two IOCs, judged by the simulator's true pose."""
+
+import json
+import os
+import pty
+import signal
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from girder_ioc import Line
+
+MICRON = 0.0015  # a micron or a microradian, and the half step that is allowed beyond it in roll
+SAME_STEP = 0.001  # degrees
+
+
+def iocs(split):
+    return [f"--ioc={name}" for name in split.iocs]
+
+
+def sheet(tmp_path, *lines):
+    (tmp_path / "move.csv").write_text("\n".join(lines))
+    return tmp_path / "move.csv"
+
+
+def test_status_lists_both_iocs_in_order_of_z(split, command):
+    girders = command("status", *iocs(split), "--json").girders
+    assert [(girder, each["z"], each["state"]) for girder, each in girders.items()] == [
+        (girder, 4000 * n, "Idle") for n, girder in enumerate(split.girders)
+    ]
+    assert_allclose([each["pose"] for each in girders.values()], split.poses(), atol=MICRON)
+    ending = command("status", f"{split.girders[2]}..{split.girders[1]}", *iocs(split))
+    rows = [line.split()[:2] for line in ending.out.splitlines()]
+    assert (ending.status, rows) == (0, [["girder", "state"], [split.girders[1], "Idle"], [split.girders[2], "Idle"]])
+
+
+def test_status_shows_the_others_when_one_does_not_answer(split, command):
+    ending = command("status", split.girders[0], "NOBODY:", "--timeout=2", "--json")
+    assert [each["state"] for each in ending.girders.values()] == ["Idle", "Unreachable"]
+    assert (ending.status, ending.girders["NOBODY:"]["pose"]) == (1, None)
+    assert "no IOC answers for NOBODY:" in ending.err
+
+
+def test_watching_follows_a_move_until_ctrl_c(split, command, spawn):
+    watcher = spawn("status", split.girders[0], "--watch", "--json")
+    reports = (json.loads(line)["girders"][0] for line in watcher.stdout)
+    assert next(reports)["setpoints"] == [0] * 5
+    command("move", split.girders[0], "--set=ROLL=0.1")
+    assert any(report["pose"][4] == pytest.approx(0.1, abs=MICRON) for report in reports)
+    watcher.send_signal(signal.SIGINT)
+    assert (watcher.wait(), watcher.stderr.read()) == (0, "")
+
+
+def test_one_girder_moves_from_options(split, command):
+    girder = split.girders[1]
+    for options, pose in (
+        (["--pose=0.01,0.02,0.03,0.04,0.05"], [0.01, 0.02, 0.03, 0.04, 0.05]),
+        (["--set=front_x=-0.02", "--set=Y=0.01", "--relative"], [-0.01, 0.03, 0.03, 0.05, 0.05]),
+        (["--centre=0,0,0.01,0,0"], [0, 0.0117, 0, -0.0117, 0]),
+    ):
+        ending = command("move", girder, *options)
+        assert (ending.status, ending.out.splitlines()[1].split()[:2]) == (0, [girder, "arrived"])
+        assert_allclose(split.poses(), np.outer([0, 1, 0, 0], pose), atol=MICRON)
+
+
+def test_a_file_moves_them_all_and_a_dry_run_none(split, command, tmp_path):
+    a, b, c, d = split.girders
+    file = sheet(tmp_path, "girder,QUAD:Y,BFW:Y,X", f"{a},0.1,0.1,", f"{b},,,-0.1", f"{c},0.05,,0.02", f"{d},,,")
+    part = (np.array([-1170, 1170]) + 1793.71) / (1807.89 + 1793.71)
+    goals = [[0, 0.1, 0, 0.1, 0], [-0.1, 0, -0.1, 0, 0], [0.02, 0.05 * part[0], 0.02, 0.05 * part[1], 0]]
+
+    planned = command("move", "--file", file, "--dry-run", "--json").girders.values()
+    assert_allclose([each["goal"] for each in planned], goals, atol=1e-12)
+    assert all(each["outcome"] == "checked" and each["seconds"] > 0 for each in planned)
+    assert command("move", "--file", file, "--dry-run").out.startswith("would move")
+    assert_allclose(split.poses(), 0, atol=MICRON)
+
+    ending = command("move", "--file", file, "--json")
+    assert (ending.status, [each["outcome"] for each in ending.girders.values()]) == (0, ["arrived"] * 3)
+    assert_allclose(split.poses(), [*goals, [0] * 5], atol=MICRON)
+
+
+def test_one_refusal_moves_nothing_and_all_reasons_are_given(split, command, tmp_path):
+    a, b, c, d = split.girders
+    rows = [f"{a},0.1,,,", f"{b},5,,,", f"{c},,,,1.5", f"{d},0.1,0,0,"]
+    before = split.angles()
+    ending = command("move", "--file", sheet(tmp_path, "girder,Y,FRONT:Y,REAR:Y,ROLL", *rows))
+    assert (ending.status, ending.out) == (1, "")
+    heading, *reasons = ending.err.splitlines()
+    assert "nothing moved: 3 of 4 refused" in heading
+    for line, girder, reason in zip(reasons, (b, c, d), ("out of reach", "limit", "contradict"), strict=True):
+        assert girder in line and reason in line
+    assert_allclose(split.angles(), before, atol=SAME_STEP)
+
+
+def test_a_girder_that_is_disabled_or_absent_holds_back_the_rest(split, command):
+    a, b, *_ = split.girders
+    before = split.angles()
+    ending = command("move", a, "NOBODY:", "--set=Y=0.1", "--timeout=2")
+    assert (ending.status, "no IOC answers for NOBODY:" in ending.err) == (1, True)
+    split.rig(b).put("ENABLE", 0, prefix=b)
+    try:
+        ending = command("move", a, b, "--set=Y=0.1", "--json")
+        assert "Idle, disabled" in command("status", b).out
+    finally:
+        split.rig(b).put("ENABLE", 1, prefix=b)
+    assert (ending.status, [each["outcome"] for each in ending.girders.values()]) == (1, ["checked", "refused"])
+    assert_allclose(split.angles(), before, atol=SAME_STEP)
+
+
+def test_another_clients_move_is_left_alone_until_stop(split, command):
+    girder = split.girders[0]
+    with Line(girder) as line:
+        assert line.status()[0].state == "Idle"
+        split.rig(girder).put("Y", 1.6, wait=False, prefix=girder)
+        split.wait_until_under_way([girder])
+        assert "is already moving" in command("move", girder, "--set=X=0.1").err
+        line.stop()
+    split.rig(girder).wait_for("STATE", "Idle", prefix=girder)
+    assert 0.02 < split.poses()[0, 1] < 1.5
+
+
+def test_a_range_goes_onto_one_straight_line(split, command):
+    _, b, _, d = split.girders
+    ending = command("move", f"{b}..{d}", *iocs(split), "--through=2000,0.1,0", "--through=12000,-0.1,0.05")
+    assert ending.status == 0
+    z = np.add.outer([4000, 8000, 12000], [-1170, 1170])
+    assert_allclose(split.poses()[1:, [0, 2]], 0.1 - 0.2 * (z - 2000) / 10000, atol=MICRON)
+    assert_allclose(split.poses()[1:, [1, 3]], 0.05 * (z - 2000) / 10000, atol=MICRON)
+    assert_allclose(split.poses()[0], 0, atol=MICRON)
+
+
+def test_a_snapshot_is_restored_to_the_step(split, command, tmp_path):
+    a, b, c, _ = split.girders
+    command("move", a, b, "--set=QUAD:Y=0.0731", "--set=YAW=-0.0173", "--set=ROLL=0.0419")
+    split.rig(c).put("CAM2", 1.234, prefix=c)
+    before, file = split.angles(), tmp_path / "before.csv"
+    assert command("snapshot", *iocs(split), "--out", file).status == 0
+    assert command("snapshot", *iocs(split)).out == file.read_text()
+
+    command("move", *iocs(split), "--relative", "--set=X=0.05")
+    assert "leaving out the rows for" in command("move", c, "--file", file).err
+    assert (np.abs(split.angles() - before).max(axis=1) < SAME_STEP).tolist() == [False, False, True, False]
+    assert command("move", "--file", file).status == 0
+    assert_allclose(split.angles(), before, atol=SAME_STEP)
+
+
+def test_undo_goes_back_to_the_start_of_the_latest_move_or_of_any(split, command):
+    a, b, *_ = split.girders
+    home = split.angles()
+    command("move", a, "--set=X=0.03")
+    between = split.angles()
+    command("move", a, b, "--set=Y=0.04")
+    assert command("undo", a, b).status == 0
+    assert_allclose(split.angles(), between, atol=SAME_STEP)
+
+    events = json.loads(command("history", a, "--limit=3", "--json").out)["history"]
+    assert_allclose([event["end"][:2] for event in events], [[0.03, 0], [0.03, 0.04], [0.03, 0]], atol=MICRON)
+    assert command("history", a).out.splitlines()[3].split()[0] == str(events[2]["id"])
+    assert command("undo", a, f"--id={events[2]['id']}").status == 0
+    assert_allclose(split.angles(), home, atol=SAME_STEP)
+    ending = command("undo", a, "--id=999999")
+    assert (ending.status, "has no move 999999" in ending.err) == (1, True)
+
+
+def test_history_goes_on_past_its_first_page(split):
+    girder = split.girders[3]
+    with Line(girder) as line:
+        for n in range(1, 53):
+            line.move({girder: {"X": n / 2000}})
+        events = line.history(girder, 52)
+    assert [round(2000 * event.end[0]) for event in events] == list(range(52, 0, -1))
+    assert split.rig(girder).get("HISTORY:BEFORE", prefix=girder) == 0
+
+
+def test_a_terminal_shows_a_progress_bar(split, spawn):
+    screen, terminal = pty.openpty()
+    mover = spawn("move", *split.girders[:2], "--set=Y=0.1", stderr=terminal, env=os.environ | {"TERM": "xterm"})
+    os.close(terminal)
+    shown = b""
+    with open(screen, "rb", buffering=0) as file, suppress(OSError):  # a pty ends with an error
+        while data := file.read(4096):
+            shown += data
+    assert (mover.wait(), b"2 of 2 arrived" in shown, b"100%" in shown) == (0, True, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "reason"),
+    [
+        ("move --set=Y=0.1", "name the girders"),
+        ("undo", "name the girders"),
+        ("move {a}", "give exactly one of"),
+        ("move {a} --set=Y=0.1 --pose=0,0,0,0,0", "give exactly one of"),
+        ("move {a} Y=0.1 --set=X=0", "'Y=0.1' is not a prefix"),
+        ("move {a} --set=Y", "give one motor and one number"),
+        ("move {a} --set=Y=0,1", "decimal point"),
+        ("move {a} --set=Y=nan", "not a finite number"),
+        ("move {a} --set=Y=1 --set=y=2", "Y is given twice"),
+        ("move {a} --set=QAUD:Y=1", "there is no motor QAUD:Y"),
+        ("move {a} --through=0,0,0", "give it twice"),
+        ("move {a} --through=5,0,0 --through=5,1,1", "at least 1 mm apart"),
+        ("move --file=absent.csv", "absent.csv: No such file"),
+        ("status {a}..{b} --ioc={ioc}", "is not a girder of the IOC"),
+        ("status --timeout=nan", "the timeout must be"),
+        ("undo {a} {b} --id=1", "name that girder alone"),
+        ("history {a} --limit=0", "at least 1"),
+    ],
+)
+def test_bad_usage_is_explained(running, command, arguments, reason):
+    ending = command(*arguments.format(a=running.girders[0], b=running.girders[1], ioc=running.iocs[0]).split())
+    assert (ending.status, ending.out) == (2, "")
+    assert reason in ending.err

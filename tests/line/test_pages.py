@@ -1,0 +1,82 @@
+"""The examples in docs/line.md and docs/python.md run, and the second page lists the whole public interface."""
+
+import dataclasses
+import doctest
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+import girder_ioc
+from girder_ioc.client.line import Event, Move, Status
+from girder_sim import Settings
+from girder_sim.testing import Rig
+
+DOCS = Path(__file__).parents[2] / "docs"
+PYTHON = (DOCS / "python.md").read_text()
+
+
+def examples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    with Rig(folder, girders=4, settings=Settings(ideal=True), site={"ioc": {"name": "GIRDER"}}) as rig:
+        yield rig
+
+
+def poses(rig):
+    return [rig.sim.girder(prefix).pose() for prefix in rig.prefixes]
+
+
+def test_the_commands_of_the_line_page_end_where_they_began(demo, command, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    before = poses(demo)
+    for line in examples("line.md", "sh")[0].splitlines():
+        assert command(*shlex.split(line)[1:]).status == 0, line
+    assert_allclose(poses(demo), before, atol=1e-5)
+    Path("example.csv").write_text(examples("line.md", "csv")[0])
+    assert command("move", "--file=example.csv", "--dry-run").status == 0
+
+
+def test_the_line_example_ends_where_it_began(demo, monkeypatch, tmp_path, capsys):
+    monkeypatch.chdir(tmp_path)
+    before = poses(demo)
+    exec(examples("python.md", "python")[0], {})
+    assert capsys.readouterr().out.count(": Idle (") == 4
+    assert_allclose(poses(demo), before, atol=1e-5)
+
+
+def test_the_bluesky_example_levels_the_line_at_the_beam(demo):
+    script = [sys.executable, "-c", examples("python.md", "python")[1]]
+    ending = subprocess.run(script, env=demo.env, capture_output=True, text=True)
+    assert (ending.returncode, ending.stdout) == (0, "The line is level at y = 0.020 mm\n"), ending.stderr
+    assert_allclose(poses(demo), [[0, 0.02, 0, 0.02, 0]] * 4, atol=0.0015)
+
+
+def test_a_girders_layout_is_as_its_ioc_has_it(demo):
+    with girder_ioc.Line() as line:
+        assert line.layout("GIRDER:02:").cams == girder_ioc.load_layout("lcls").cams
+
+
+def test_the_kinematics_example():
+    result = doctest.testfile(str(DOCS / "python.md"), module_relative=False)
+    assert result.attempted and not result.failed
+
+
+def test_the_page_lists_the_whole_interface():
+    methods = [name for name in vars(girder_ioc.Line) if not name.startswith("_")]
+    fields = [field.name for result in (Status, Move, Event) for field in dataclasses.fields(result)]
+    assert [name for name in (*girder_ioc.__all__, *methods, *fields) if not re.search(f"`{name}[`(]", PYTHON)] == []
+    assert all(callable(getattr(girder_ioc, name)) for name in girder_ioc.__all__)
+
+
+def test_importing_the_package_loads_no_library():
+    script = "import sys, girder_ioc; print({'numpy', 'pydantic', 'caproto', 'typer'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
