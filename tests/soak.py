@@ -54,6 +54,11 @@ async def soak(directory, events, seed, protocol="tmcl", layout="lcls"):
             if passed > 1 and kind not in UNCONTROLLED:
                 broken.append(f"{place}: a limit was passed by {passed:.2f} path tolerances")
             await _recover(bench)
+            if (loss := np.abs(bench.sim.angles() - bench.girder.mover.goal.cams).max()) > 0.1:
+                # Too small for the potentiometers to show on so long a move. It must not taint the events that follow.
+                tally["unseen loss"] += 1
+                worst["degrees lost unseen"] = max(worst["degrees lost unseen"], loss)
+                await commands.sync(bench.girder)
         broken += bench.sim.breaches()
     return tally, worst, broken
 
