@@ -38,7 +38,7 @@ def encode(pv: Pv, sample: Sample, data_type: int, count: int) -> tuple[int, byt
     """The count and payload of a read or a monitor. A count of 0 asks for as many elements as there are."""
     seconds, nanoseconds = int(sample.time) - _EPICS_EPOCH, int(sample.time % 1 * 1e9)
     severity, status = sample.alarm
-    if data_type == ChannelType.TIME_DOUBLE and pv.kind is Kind.DOUBLE and pv.count == 1:  # nearly all traffic
+    if data_type == ChannelType.TIME_DOUBLE and isinstance(sample.value, float):  # nearly all traffic
         return 1, _TIME_DOUBLE.pack(status, severity, seconds, nanoseconds, sample.value)
     if data_type == _CLASS_NAME:
         return 1, pv.record_type.encode().ljust(40, b"\0")

@@ -113,8 +113,8 @@ def motor_fields(unit: str, precision: int, description: str) -> dict[str, Pv]:
     """The fields, in the order in which they are posted: DMOV is last."""
 
     def double(name: str, text: str, read: Callable[[Motor], float], write: Any = None, **more: Any) -> Pv:
-        more = {"unit": unit, "precision": precision} | more
-        return Pv(name, text, Kind.DOUBLE, read, write, **more)
+        usual: dict[str, Any] = {"unit": unit, "precision": precision}
+        return Pv(name, text, Kind.DOUBLE, read, write, **usual | more)
 
     def short(name: str, text: str, read: Callable[[Motor], int], write: Any = None, **more: Any) -> Pv:
         return Pv(name, text, Kind.SHORT, read, write, **more)

@@ -70,6 +70,7 @@ class GirderView(Group):
         if self.girder.state is self.state:
             self.post_soon()
         else:
+            self.prepare()  # also when nobody subscribes, since a put's outcome depends on the state
             self.post()
 
     def accepted(self, name: str) -> None:

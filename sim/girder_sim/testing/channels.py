@@ -90,9 +90,9 @@ class Channels:
             if not isinstance(value, str):
                 data, kind = np.atleast_1d(np.asarray(value, float)), ca.ChannelType.DOUBLE
             elif channel.native_data_type == CHAR:
-                data, kind = np.frombuffer(value.encode("latin-1") + b"\0", np.uint8), CHAR
+                data, kind = np.frombuffer(value.encode() + b"\0", np.uint8), CHAR
             else:
-                data, kind = np.array([value.encode("latin-1")], "S40"), STRING
+                data, kind = np.array([value.encode()], "S40"), STRING
             write = channel.write(data, kind, len(data), notify=True)
             if wait:
                 circuit.ask(name, write)
@@ -123,4 +123,4 @@ class Channels:
 
 
 def _text(data: Any) -> str:
-    return bytes(data).partition(b"\0")[0].decode("latin-1")
+    return bytes(data).partition(b"\0")[0].decode(errors="replace")
