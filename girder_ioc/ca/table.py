@@ -98,6 +98,8 @@ def _control() -> Iterator[Pv]:
         _NO_YES,
         lambda v: int(v.girder.pots.calibrated.all()),
         alarm=lambda v: NO_ALARM if v.girder.pots.calibrated.all() else WARNING,
+        guidance="A cam has no calibration, so the girder moves only in Maintain. "
+        "Calibrate it with girder-ioc sweep and girder-ioc fit.",
     )
     yield _number(
         "Z", "Place along the machine", "mm", lambda v: math.nan if v.girder.spec.z is None else v.girder.spec.z
