@@ -1,0 +1,55 @@
+"""`python -m bench [NAME ...]` prints a table, and exits 1 if a target is missed. Run it on a quiet machine."""
+
+import argparse
+import asyncio
+import inspect
+import logging
+import sys
+from collections.abc import AsyncIterator
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from . import line, offline, one, paths
+from .figure import Figure
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m bench")
+    parser.add_argument("names", nargs="*", help="the benchmarks to run; all by default")
+    parser.add_argument("--minutes", type=float, default=1, help="how long `rest` watches")
+    options = parser.parse_args()
+    benchmarks = {
+        "solver": offline.solver,
+        "demo": one.demo,
+        "stop": one.stop,
+        "scan": one.scan,
+        "latency": one.latency,
+        "rest": partial(line.rest, minutes=options.minutes),
+        "moving": line.moving,
+        "corrections": line.corrections,
+        "scale": line.scale,
+        "paths": paths.real_time,
+        "hard-paths": paths.virtual_time,
+        "soak": offline.soak,
+    }
+    if unknown := set(options.names) - set(benchmarks):
+        parser.error(f"no benchmark {', '.join(unknown)}; choose from {', '.join(benchmarks)}")
+    logging.getLogger("girder_ioc").setLevel(logging.ERROR)
+    missed = False
+    with asyncio.Runner() as runner:  # one loop, because aioca's channels belong to it
+        for name in options.names or benchmarks:
+            print(f"\n{name}", flush=True)
+            with TemporaryDirectory() as directory:
+                figures = benchmarks[name](Path(directory))
+                for figure in runner.run(_listed(figures)) if inspect.isasyncgen(figures) else figures:
+                    print(f"  {figure}", flush=True)
+                    missed |= figure.missed
+    return int(missed)
+
+
+async def _listed(figures: AsyncIterator[Figure]) -> list[Figure]:
+    return [figure async for figure in figures]
+
+
+sys.exit(main())
