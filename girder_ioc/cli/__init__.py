@@ -5,7 +5,7 @@ import sys
 import typer
 
 from ..errors import BadInput, GirderError
-from . import demo, fit, line, move, reach, run, solve, survey, sweep
+from . import demo, export, fit, line, move, reach, run, solve, survey, sweep
 
 app = typer.Typer(
     help="Align accelerator girders that rest on five eccentric cams.",
@@ -36,6 +36,7 @@ for command in (
     line.snapshot,
     line.history,
     move.undo,
+    export.export,
 ):  # fmt: skip
     app.command()(command)
 
