@@ -21,7 +21,7 @@ from typing import Any, Self
 
 import numpy as np
 from caproto import AccessRights, CaprotoError, ChannelType
-from caproto.threading.client import Batch, Context
+from caproto.threading.client import Batch, Context, SharedBroadcaster
 
 from ..errors import GirderError, MoveFailed, Refused
 
@@ -76,12 +76,31 @@ class Reply:
         self._arrived.set()
 
 
+class _Broadcaster(SharedBroadcaster):
+    """caproto's, but it closes at once, and without a traceback from its threads."""
+
+    def disconnect(self, *, wait: bool = False) -> None:
+        super().disconnect(wait=False)  # its threads wake only twice a second
+
+    def send(self, *commands: Any) -> None:
+        try:
+            super().send(*commands)
+        except CaprotoError:
+            if self.udp_sock is not None and self.udp_sock.fileno() >= 0:
+                raise
+
+    def _check_for_unresponsive_servers(self) -> None:
+        while not self._close_event.is_set():
+            with suppress(RuntimeError):  # it walks collections that other threads change
+                super()._check_for_unresponsive_servers()
+
+
 class Channels:
     """Connections to any number of PVs, by their full names. Each connects when it is first used."""
 
     def __init__(self, timeout: float = TIMEOUT) -> None:
         self.timeout = timeout
-        self._context = Context(timeout=timeout)
+        self._context = Context(_Broadcaster(), timeout=timeout)
         self.who = f"{self._context.client_name} on {self._context.host_name}"  # as access rules see this client
 
     def __enter__(self) -> Self:
@@ -91,10 +110,7 @@ class Channels:
         self.close()
 
     def close(self) -> None:
-        # Left with no listener, the broadcaster would wait for threads that wake only twice a second.
-        self._context.broadcaster.listeners.add(self)
         self._context.disconnect(wait=False)
-        self._context.broadcaster.disconnect(wait=False)
 
     def search(self, names: Iterable[str]) -> None:
         """Begins to connect, and returns at once."""
