@@ -21,6 +21,8 @@ _TITLE_LINES = 50  # how far down the header may be
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[., '])\d{3}((?P=group)\d{3})*(?P<fraction>[.,]\d*)?", re.ASCII)
 _FORMULA = re.compile(r"'*[=+\-@]")  # what a spreadsheet would run
+_SUMMARY = re.compile(r"(grand |sub)?totals?|sum|mean|average|rms", re.IGNORECASE)
+_UNITS = re.compile(r"[(\[]?(mm|mrad|deg|degrees|°|V|-|)[)\]]?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,10 @@ def read_sheet(path: str | Path, required: Sequence[str]) -> Sheet:
         if any(cells[len(header) :]):
             hint = ". With decimal commas, separate the cells with semicolons" if delimiter == "," else ""
             raise BadInput(f"{path}: row {line} has {len(cells)} cells, and the header only {len(header)}{hint}")
+        if _SUMMARY.fullmatch(cells[0]):  # it could pass for one more target, or girder
+            raise BadInput(f"{path}: row {line}: {cells[0]!r} looks like a summary of the other rows. Delete it")
+        if all(map(_UNITS.fullmatch, cells)):
+            raise BadInput(f"{path}: row {line} holds units, not values. Delete it")
         records.append((line, {name: cell for name, cell in zip(header, cells) if name}))
     if not records:
         raise BadInput(f"{path}: there are no rows under the header")
@@ -104,7 +110,7 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
     """The row, delimiter and names of the header: the first line that has the most of the required names."""
     wanted = [name.lower() for name in required]
     candidates = [
-        (line, delimiter, [_name(cell) for cell in _cells(text, delimiter)])
+        (line, delimiter, [_name(cell, wanted) for cell in _cells(text, delimiter)])
         for line, text in enumerate(lines, 1)
         for delimiter in ",;\t|"
     ]
@@ -119,9 +125,10 @@ def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple
     return line, delimiter, header
 
 
-def _name(cell: str) -> str:
-    """A column's name however it was typed: `LP1 (mm)` will do for `lp1_mm`."""
-    return "_".join(re.findall(r"[^\s()\[\]]+", cell.lower()))
+def _name(cell: str, wanted: list[str]) -> str:
+    """A column's name however it was typed: `LP1 (mm)` will do for `lp1_mm`, and `Z (mm)` for `z`."""
+    name = "_".join(re.findall(r"[^\s()\[\]]+", cell.lower()))
+    return name.removesuffix("_mm") if name.removesuffix("_mm") in wanted else name
 
 
 def _cells(line: str, delimiter: str) -> list[str]:

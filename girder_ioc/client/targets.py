@@ -23,6 +23,7 @@ _FAR = 1e6
 _PREFIX = re.compile(r"[A-Za-z0-9_:+\-\[\]<>;]{1,36}")
 _MOTOR = re.compile(r"PITCH|YAW|ROLL|CAM[1-5]|([A-Z][A-Z0-9:]*:)?[XY]")
 _NO_MOTOR = re.compile(r"girder|(comment|note|remark)s?")  # any other column may be a misspelt motor
+_OWN_UNIT = re.compile(r"(?<=[xy])_mm$|(?:(?<=pitch)|(?<=yaw)|(?<=roll))_mrad$|(?<=cam\d)_deg$")  # as in `Y (mm)`
 _PLANES = ([0, 2], [1, 3], [4])  # horizontal, vertical and roll: every axis reads and moves only one of these
 
 
@@ -73,7 +74,7 @@ def read_targets(path: str | Path) -> dict[str, dict[str, float | None]]:
     sheet = read_sheet(path, ["girder"])
     columns = [column for column in sheet.columns if not _NO_MOTOR.fullmatch(column)]
     try:
-        motors = motor_names(columns)
+        motors = motor_names(_OWN_UNIT.sub("", column) for column in columns)
     except BadInput as error:
         raise BadInput(f"{path}: in the header, {error}") from None
     targets: dict[str, dict[str, float | None]] = {}

@@ -43,6 +43,9 @@ def test_a_sheet_reads_the_same_however_it_was_saved(read, content, encoding):
         ("name;x\nA;1.234\nB;0,5\n", "row 2, column x: the '.' in '1.234' may mark decimals or thousands"),
         ('name,x\nA,"1,234"\nB,0.5\n', "may mark decimals or thousands"),
         ('name,x\n"A,1\nB,2\n', "a quotation mark is not closed"),
+        ("name,x\nA,1\nB,2\nTotal,3\n", "row 4: 'Total' looks like a summary"),
+        ("name,x\n,[mm]\nA,1\n", "row 2 holds units"),
+        ("name,x (um)\nA,1\n", "the header lacks x"),
         ("name,y\nA,1\n", "the header lacks x"),
         ("name,x,X\nA,1,2\n", "'x' appears twice"),
         ("name,x\n", "no rows"),
@@ -57,7 +60,7 @@ def test_a_bad_sheet_is_refused_with_its_place(read, content, words):
 
 
 def test_a_header_may_be_in_words(tmp_path):
-    (tmp_path / "file.csv").write_text("Nominal X,LP1 (mm)\n1,2\n")
+    (tmp_path / "file.csv").write_text("Nominal X [mm],LP1 (mm)\n1,2\n")
     assert read_sheet(tmp_path / "file.csv", ["nominal_x"]).columns == ("nominal_x", "lp1_mm")
 
 

@@ -104,7 +104,7 @@ def test_a_file_comes_back_exactly(tmp_path):
 
 def test_a_spreadsheets_file_is_read(tmp_path):
     (tmp_path / "t.csv").write_text(
-        "Corrections\r\nGirder;quad_y;Roll;Notes\r\n G:1: ;-0,25;;ok\r\n;;\r\n", encoding="utf-16"
+        "Corrections\r\nGirder;quad_y (mm);Roll [mrad];Notes\r\n G:1: ;-0,25;;ok\r\n;;\r\n", encoding="utf-16"
     )
     assert read_targets(tmp_path / "t.csv") == {"G:1:": {"QUAD:Y": -0.25, "ROLL": None}}
 
@@ -113,6 +113,7 @@ def test_a_spreadsheets_file_is_read(tmp_path):
     ("text", "reason"),
     [
         ("girder,Y (um)\nG:,1", "in the header, 'y_um' is not the name of a motor"),
+        ("girder,YAW (mm)\nG:,1", "in the header, 'yaw_mm' is not the name of a motor"),
         ("girder,Y\nG:,1\nG:,2", "row 3, column girder: G: has a row already"),
         ("girder,Y\n,1", "row 2, column girder: '' is not a prefix"),
         ("girder,Y\nG:,nan", "row 2, column y: 'nan' is not a finite number"),
