@@ -122,6 +122,14 @@ def test_a_bad_file_is_refused_by_file_key_and_reason(text, reason):
         site(text)
 
 
+def test_a_ramp_that_a_tmcl_board_cannot_take_is_refused_with_the_least_that_it_can():
+    fine = SMALLEST + "drive.microsteps = 256\nmotion.speed = 90\n"
+    with pytest.raises(BadInput, match=r"motion\.ramp_time: 0\.2 is shorter .* 256 microsteps; the least is 0\.202"):
+        site(fine)
+    assert site(fine + "motion.ramp_time = 0.202").girders[0].motion.ramp_time == 0.202
+    assert site(fine + "drive.protocol = 'mcode'").girders[0].motion.ramp_time == 0.2
+
+
 @pytest.mark.parametrize(
     "junk", ["0", "-1", "1e308", "1e-320", "9" * 400, "'x'", "[]", "[[1]]", "{}", "{ a = 1 }", "1999-01-01"]
 )
