@@ -56,6 +56,12 @@ def run_ioc(site: Site, companion: Companion | None = None) -> None:
 
         def listening() -> None:
             log.info("Serving %d girder(s) of %s on port %d", len(girders), site.path, server.port)
+            if server.port != server.ca_server_port:
+                log.warning(
+                    "Another server has port %d, and a search sent to this host's own address finds only one of the "
+                    "two. Give each its own EPICS_CA_SERVER_PORT, or search by broadcast",
+                    server.ca_server_port,
+                )
 
         work = [server.serve(listening), line.run(), ending.wait(), *(girder.run() for girder in girders)]
         tasks = [asyncio.ensure_future(job) for job in ([*work, companion(girders)] if companion else work)]

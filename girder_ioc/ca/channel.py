@@ -37,6 +37,11 @@ class Group:
     def prepare(self) -> None:
         """Called before values are read."""
 
+    @property
+    def message(self) -> str:
+        """The latest explanation, where one is kept."""
+        return ""
+
     def explain(self, text: str) -> None:
         """Tells why a write failed."""
         log.warning("%s", text)
@@ -82,7 +87,8 @@ class Channel:
         self.name, self.pv, self.source, self.group, self.order = name, pv, source, group, order
         self._sample: Sample | None = None
         self._subscriptions: list[Subscription] = []
-        self._failed = False
+        #: The message that explains a failed write. The alarm goes with it, or with the next good write.
+        self._failed: str | None = None
 
     def read(self) -> Sample:
         self.group.prepare()
@@ -92,12 +98,15 @@ class Channel:
         """Reads the source, and tells subscribers if that differs from what they were last told."""
         pv, old = self.pv, self._sample
         value = pv.read(self.source)
-        if self._failed:
-            alarm = FAILED
-        elif pv.alarm:
+        if pv.alarm:
             alarm = pv.alarm(self.source)
         else:
             alarm = UNKNOWN if pv.kind is Kind.DOUBLE and _has_nan(value) else NO_ALARM
+        if self._failed is not None:
+            if self._failed == self.group.message:
+                alarm = max(alarm, FAILED, key=lambda each: each.severity)
+            else:
+                self._failed = None
         limits = pv.limits(self.source) if pv.limits else (0.0, 0.0)
         if old is None:
             events = VALUE
@@ -123,8 +132,8 @@ class Channel:
         if not self._subscriptions:
             self.group.unwatch(self)
 
-    def write(self, value: Callable[[], Any], done: Callable[[bool], None]) -> None:
-        """Writes `value()`. `done` is told whether it worked, after all that came of it has been posted."""
+    def write(self, value: Callable[[], Any], done: Callable[[BaseException | None], None]) -> None:
+        """Writes `value()`. `done` is given the error to report, if any, after all that came of it has been posted."""
 
         def finished(future: asyncio.Future[None]) -> None:
             _pending.discard(future)
@@ -144,18 +153,18 @@ class Channel:
         _pending.add(future := asyncio.ensure_future(pending))
         future.add_done_callback(finished)
 
-    def _outcome(self, error: BaseException | None, explained: bool) -> bool:
+    def _outcome(self, error: BaseException | None, explained: bool) -> BaseException | None:
         if error and not isinstance(error, GirderError):
             log.error("%s: internal error in a write", self.name, exc_info=error)
         if error and not explained:
-            self.group.explain(f"{self.name} refused: {error}")
+            self.group.explain(" ".join(f"{self.name} refused: {error}".split()))
         if self.pv.moves and isinstance(self.source, Motor):
             if error and not explained:
                 self.source.refuse()
-            return not error or self.source.shows(error)
-        self._failed = bool(error)
+            return error if error and not self.source.shows(error) else None
+        self._failed = self.group.message if error else None
         self.group.post()
-        return not error
+        return error
 
 
 _pending: set[asyncio.Future[None]] = set()

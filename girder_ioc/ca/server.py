@@ -31,7 +31,7 @@ log = logging.getLogger("girder_ioc")
 MAX_UNSENT = 4_000_000  # bytes; a client that falls further behind is dropped, and reconnects when it wakes
 _MAX_REQUEST = 1_000_000
 _HEADER, _LARGE = struct.Struct(">HHHHII"), struct.Struct(">II")
-_EVENT, _READ_NOTIFY, _WRITE_NOTIFY = 1, 15, 19
+_EVENT, _ERROR, _READ_NOTIFY, _WRITE_NOTIFY = 1, 11, 15, 19
 _NORMAL, _BAD_TYPE, _BAD_COUNT, _PUT_FAILED, _NO_WRITE_ACCESS = (
     ca.CAStatus[f"ECA_{name}"].value.code_with_severity
     for name in ("NORMAL", "BADTYPE", "BADCOUNT", "PUTFAIL", "NOWTACCESS")
@@ -47,6 +47,7 @@ class _Circuit(VirtualCircuit):
         self._transport = client.writer.transport
         self._transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        self._transport.set_write_buffer_limits(MAX_UNSENT // 4)
         self._unsent = bytearray()
         self._host = self._user = ""
         self._right = right_of(context.access, "", "")
@@ -64,9 +65,11 @@ class _Circuit(VirtualCircuit):
                 # After a write, let it begin; and never keep the loop from another client's STOP for long.
                 if self._handle(command) or count % 32 == 0:
                     await asyncio.sleep(0)
+                if count % 32 == 0:  # a client that asks for much at once is answered as fast as it reads
+                    await self.client.writer.drain()
             if data and needed < _MAX_REQUEST and self.connected:
                 return self._flush()
-        except ca.CaprotoNetworkError:
+        except (ca.CaprotoNetworkError, OSError):
             pass
         except Exception as error:
             log.warning("Dropped client %s: it broke the protocol (%r)", self._who, error)
@@ -140,10 +143,16 @@ class _Circuit(VirtualCircuit):
     def _write(self, command: Any) -> None:
         header = command.header
 
-        def complete(status: int) -> None:
+        def complete(status: int, reason: str = "") -> None:
+            count = min(header.data_count, 0xFFFE)
             if header.command == _WRITE_NOTIFY:
-                count = min(header.data_count, 0xFFFE)
                 self._send(_HEADER.pack(_WRITE_NOTIFY, 0, header.data_type, count, status, header.parameter2))
+            elif status != _NORMAL and header.parameter1 in self._channels:
+                # A put that asked for no completion hears of a failure as it does from EPICS base: by an exception.
+                request = _HEADER.pack(header.command, 0, header.data_type, count, header.parameter1, header.parameter2)
+                payload = request + reason.encode()[:400].decode(errors="ignore").encode()
+                payload += bytes(8 - len(payload) % 8)
+                self._send(_HEADER.pack(_ERROR, len(payload), 0, 0, header.parameter1, status) + payload)
 
         def value() -> Any:
             payload, old = b"".join(bytes(buffer) for buffer in command.buffers), channel.read().value
@@ -161,10 +170,10 @@ class _Circuit(VirtualCircuit):
         if header.data_type in _ALARM_ACKNOWLEDGEMENTS:
             complete(_NORMAL)
         elif self._may_write(channel):
-            channel.write(value, lambda worked: complete(_NORMAL if worked else _PUT_FAILED))
+            channel.write(value, lambda error: complete(_PUT_FAILED if error else _NORMAL, str(error)))
         else:
             log.warning("%s: no write access for %s", channel.name, self._who)
-            complete(_NO_WRITE_ACCESS)
+            complete(_NO_WRITE_ACCESS, channel.name)
 
     def _subscribe(self, command: Any) -> None:
         header = command.header

@@ -31,6 +31,7 @@ class GirderView(Group):
         self.girder, self._rights_changed = girder, rights_changed
         girder.listener = self
         self.motors = {name: Motor(self, name) for name in (*girder.envelope.names, "POSE")}
+        self._done_last: list[Motor] = []
         self.staged: dict[int, float] = {}
         self.history_before = 0
         self.check_result = self.sample_result = "{}"
@@ -58,6 +59,10 @@ class GirderView(Group):
     def needs(self, pv: Pv) -> Right:
         return Right.MAINTAIN if pv.moves and self.girder.maintain else pv.right
 
+    @property
+    def message(self) -> str:
+        return self.girder.message
+
     def explain(self, text: str) -> None:
         self.girder.say(text.removeprefix(self.girder.spec.prefix))
 
@@ -71,6 +76,10 @@ class GirderView(Group):
             self.post_soon()
         else:
             self.prepare()  # also when nobody subscribes, since a put's outcome depends on the state
+            self.post()
+        if self._done_last:
+            while self._done_last:
+                self._done_last.pop().pulsing = False
             self.post()
 
     def accepted(self, name: str) -> None:
@@ -87,11 +96,14 @@ class GirderView(Group):
         self.motors[name].refuse()
 
     def finished(self, failed: Collection[str]) -> None:
-        for name, motor in self.motors.items():
-            if name in failed:
-                motor.fail()
-            elif self.girder.mover.is_moving(name):
-                motor.clear()
+        # The motors that were written report done after the rest. Otherwise a script that moves X and then Y
+        # could take the end of Y's pulse for the first move as the end of the second.
+        self._done_last = [motor for name, motor in self.motors.items() if self.girder.mover.is_moving(name)]
+        for motor in self._done_last:
+            motor.pulsing = True
+            motor.clear()
+        for name in failed:
+            self.motors[name].fail()
         self.post()
 
     # Writes.

@@ -110,6 +110,7 @@ class Dialogue(ABC, Generic[Reply]):
             if believed and len(replies) == len(requests) and self._in_step:
                 return replies
             self._in_step, self._clean = False, 0
+            self._heard = self._heard and attempt > 0  # a cable pulled within a group leaves some good replies
         self._heard = self._heard and not understood
         raise self._unreachable()
 
