@@ -24,5 +24,5 @@ def demo(
         raise BadInput("SITE already says which girders there are: leave out --layout and --girders")
     from ..demo.session import run_demo
 
-    start_logging(logging.WARNING)
+    start_logging(logging.ERROR)
     run_demo(site_file, layout or "lcls", girders or 1)

@@ -8,6 +8,7 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from shlex import quote
 
 from rich.console import Group
 from rich.live import Live
@@ -23,39 +24,45 @@ _COLOURS = {State.Idle: "green", State.Moving: "yellow", State.Fault: "red", Sta
 
 
 async def show(girders: list[Girder], simulator_command: str, simulator_runs: Callable[[], bool]) -> None:
-    while any(girder.state is State.Starting for girder in girders):
+    while any(girder.state is State.Starting for girder in girders) and simulator_runs():
         await asyncio.sleep(0.02)
     print(_instructions(girders, simulator_command), flush=True)
     if sys.stdout.isatty():
-        logging.getLogger("girder_ioc").setLevel(logging.ERROR)  # the table shows each message
         with Live(auto_refresh=False) as live:
             shown = None
             while simulator_runs():
                 if (rows := [_row(girder) for girder in girders[:_ROWS]]) != shown:
                     live.update(_table(shown := rows, len(girders)), refresh=True)
                 await asyncio.sleep(0.2)
-    while simulator_runs():
-        await asyncio.sleep(0.2)
+    else:  # no table shows the messages
+        logging.getLogger("girder_ioc").setLevel(logging.WARNING)
+        while simulator_runs():
+            await asyncio.sleep(0.2)
     raise GirderError("the simulator has ended")
 
 
-def _instructions(girders: list[Girder], simulator_command: str) -> str:
-    prefix, tools = girders[0].spec.prefix, Path(sys.executable).parent
-    port = os.environ.get("EPICS_CAS_SERVER_PORT") or os.environ.get("EPICS_CA_SERVER_PORT")
+def _instructions(girders: list[Girder], simulator: str) -> str:
+    prefix, tools = girders[0].spec.prefix, quote(str(Path(sys.executable).parent))
     names = prefix if len(girders) == 1 else f"{prefix} to {girders[-1].spec.prefix}"
+    port = os.environ.get("EPICS_CAS_SERVER_PORT")
+    own_port = f"\n  export EPICS_CA_SERVER_PORT={port}" if port else ""
+    put, get = "caproto-put --no-repeater --notify --timeout 60", "caproto-get --no-repeater"
     return f"""Ready: {names} on simulated hardware, on loopback only. In another terminal:
 
-  export PATH="{tools}:$PATH"
-  export EPICS_CA_ADDR_LIST=127.0.0.1 EPICS_CA_AUTO_ADDR_LIST=NO{f" EPICS_CA_SERVER_PORT={port}" if port else ""}
-  caproto-put --no-repeater --notify --timeout 60 {prefix}FRONT:Y 0.5
-  caproto-get --no-repeater {prefix}FRONT:Y.RBV
-  girder-ioc status {prefix}
+  export PATH={tools}:"$PATH"
+  export EPICS_CA_ADDR_LIST=127.0.0.1 EPICS_CA_AUTO_ADDR_LIST=NO{own_port}
+  {put} {quote(prefix + "FRONT:Y")} 0.5
+  {get} {quote(prefix + "FRONT:Y.RBV")}
 
-To jam a cam, and see the next move fail:
+To jam a cam, see a move fail, and recover:
 
-  {simulator_command} inject jam --cam 2
+  {simulator} inject jam --cam 2
+  {put} {quote(prefix + "FRONT:Y")} 0
+  girder-ioc status {quote(prefix)}
+  {simulator} clear
+  {put} {quote(prefix + "SYNC")} 1
 
-Ctrl-C parks the girder and ends the demo.
+Ctrl-C parks the girder{"s" * (len(girders) > 1)} and ends the demo.
 """
 
 

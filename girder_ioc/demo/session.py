@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import json
 import os
+import shlex
 import signal
+import socket
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -14,7 +16,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from ..errors import GirderError
+from ..errors import BadInput, GirderError, Refused
 from ..text import read_text
 
 if TYPE_CHECKING:
@@ -27,27 +29,51 @@ LOOPBACK = {
     "EPICS_CA_ADDR_LIST": "127.0.0.1",
     "EPICS_CA_AUTO_ADDR_LIST": "NO",
 }
+USUAL_PORT = 5064
 _PITCH = 3870.0  # mm from one girder to the next, as at LCLS
 
 
 def run_demo(site_file: Path | None, layout: str, girders: int) -> None:
     os.environ.update(LOOPBACK)
+    _choose_port()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # until the IOC takes both over
     try:
         with TemporaryDirectory(prefix="girder-demo-") as name:
             directory = Path(name)
-            if site_file is None:
-                site_file = directory / "site.toml"
-                site_file.write_text(_site_text(layout, girders), encoding="utf-8")
-            _run(site_file, directory)
+            if site_file:  # another simulator may be playing the same file
+                _run(site_file, directory, ["--control", str(directory / "control")])
+            else:
+                (directory / "site.toml").write_text(_site_text(layout, girders), encoding="utf-8")
+                _run(directory / "site.toml", directory, [])
     except KeyboardInterrupt:
         pass
 
 
-def _run(site_file: Path, directory: Path) -> None:
-    control = directory / "control"
+def _choose_port() -> None:
+    """The demo shares its port with no other server: what the user types could reach a real girder."""
+    if asked := os.environ.get("EPICS_CAS_SERVER_PORT") or os.environ.get("EPICS_CA_SERVER_PORT"):
+        if not (asked.isdecimal() and 0 < int(asked) < 65536):
+            raise BadInput(f"EPICS_CA_SERVER_PORT must be a port number, not {asked!r}")
+        if not _bind(int(asked)):
+            raise Refused(f"port {asked} is taken by another server. Choose another with EPICS_CA_SERVER_PORT")
+        os.environ["EPICS_CAS_SERVER_PORT"] = asked
+    elif not _bind(USUAL_PORT):
+        os.environ["EPICS_CAS_SERVER_PORT"] = str(_bind(0))
+
+
+def _bind(port: int) -> int | None:
+    """The port that a listener would get."""
+    try:
+        with socket.create_server(("127.0.0.1", port)) as listener:
+            return int(listener.getsockname()[1])
+    except OSError:
+        return None
+
+
+def _run(site_file: Path, directory: Path, control: list[str]) -> None:
+    arguments = [str(site_file.absolute()), *control]
     # The simulator starts while this process imports the IOC.
-    with _simulator(site_file, control) as simulator:
+    with _simulator(arguments) as simulator:
         from ..ioc import run_ioc
         from ..site import read_site
         from .display import show
@@ -57,17 +83,17 @@ def _run(site_file: Path, directory: Path) -> None:
         if not (ready := simulator.stdout.readline()):
             raise GirderError(f"the simulator did not start: {simulator.communicate()[1].strip()}")
         site = _for_demo(site.with_ports(json.loads(ready)["ports"]), directory)
-        inject = f"{Path(sys.executable).with_name('girder-sim')} {site_file} --control {control}"
-        run_ioc(site, lambda girders: show(girders, inject, lambda: simulator.poll() is None))
+        command = shlex.join(["girder-sim", *arguments])
+        run_ioc(site, lambda girders: show(girders, command, lambda: simulator.poll() is None))
 
 
 @contextmanager
-def _simulator(site_file: Path, control: Path) -> Iterator[subprocess.Popen[str]]:
-    options = ["--free-ports", "--json", "--until-stdin-closes", "--control", str(control)]
+def _simulator(arguments: list[str]) -> Iterator[subprocess.Popen[str]]:
+    options = ["--free-ports", "--json", "--until-stdin-closes"]
     pipe = subprocess.PIPE
     # In a session of its own, so that Ctrl-C leaves it running until the IOC has parked the girder.
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", "girder_sim", str(site_file.absolute()), *options],
+        [sys.executable, "-P", "-m", "girder_sim", *arguments, *options],
         stdin=pipe,
         stdout=pipe,
         stderr=pipe,
@@ -84,7 +110,7 @@ def _for_demo(site: Site, directory: Path) -> Site:
     """With a store of its own, no put log, and the offsets that the simulator's potentiometers have."""
     girders = []
     for girder in site.girders:
-        offsets = girder.pots.offsets or [173.0 if gain > 0 else -173.0 for gain in girder.pots.gains]
+        offsets = girder.pots.offsets or [gain / 2 for gain in girder.pots.gains]
         girders.append(girder.model_copy(update={"pots": girder.pots.model_copy(update={"offsets": offsets})}))
     ioc = site.ioc.model_copy(update={"store": str(directory / "girders.sqlite"), "put_log": None})
     return replace(site, ioc=ioc, girders=girders)
