@@ -32,12 +32,11 @@ def export(
 ) -> None:
     """Write SITE's record listing, PV list, archiver list, alarm configuration or screens."""
     from ..export import alarms, lists, records
+    from ..export.screens import screen_files
     from ..site import read_site
 
     site = read_site(site_file)
     if kind is Kind.screens:
-        from ..export.screens import screen_files
-
         files = {(out or Path("screens")) / name: text for name, text in screen_files(site).items()}
     elif kind is Kind.db and out and out.suffix != ".db":
         files = {out / name: text for name, text in records.templates(site).items()}

@@ -1,0 +1,20 @@
+"""Operator screens. Each is described once, in `widgets`, and written for both Phoebus and EDM."""
+
+from __future__ import annotations
+
+from ...ca.database import site_tables
+from ...site import Site
+from ..families import families
+from .bob import bob_files
+from .cams import cams_screen
+from .edl import edl_files
+from .girder import girder_screen
+from .line import line_screen
+
+
+def screen_files(site: Site) -> dict[str, str]:
+    """The text of each file, by its name."""
+    site_tables(site)  # refuses a site that the IOC would refuse
+    kinds = families(site)
+    screens = [line_screen(site, kinds), *(draw(family) for family in kinds for draw in (girder_screen, cams_screen))]
+    return {name: text for screen in screens for name, text in (bob_files(screen) | edl_files(screen)).items()}

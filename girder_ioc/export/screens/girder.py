@@ -1,0 +1,101 @@
+"""The Girder screen. No program confirms a typed value, so a pose is staged, and only Go and the tweaks move."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from ...kinematics import POSE_NAMES, Layout
+from ..families import Family
+from .parts import BODY, HEADING, RIGHT, SMALL, TWEAK_WIDTH, WIDTH, column_title, girder_header, tweak, tweak_title
+from .widgets import (
+    MARGIN,
+    Axis,
+    Box,
+    Button,
+    Colour,
+    Entry,
+    Font,
+    Label,
+    Lamp,
+    Message,
+    Plot,
+    Readout,
+    Screen,
+    Trace,
+    Widget,
+)
+
+_LOWER = BODY + 300
+_PLOT = 336
+
+
+def girder_screen(family: Family) -> Screen:
+    layout = family.layout
+    widgets = [*girder_header("Cams", f"cams{family.suffix}"), *_pose(layout), *_other_axes(layout), *_plots(layout)]
+    return Screen(f"girder{family.suffix}", "Girder $(P)", widgets)
+
+
+def _pose(layout: Layout) -> Iterator[Widget]:
+    tweaks = RIGHT - TWEAK_WIDTH
+    yield Label(Box(MARGIN, BODY, 300, 22), "Position", HEADING)
+    yield column_title(340, BODY + 2, 130, "Now")
+    yield column_title(520, BODY + 2, 100, "Setpoint")
+    yield column_title(644, BODY + 2, 160, "Staged: type, then Enter", "center")
+    yield column_title(830, BODY + 2, 210, "Can reach, on its own", "center")
+    yield tweak_title(tweaks, BODY + 2)
+    for row, name in enumerate(POSE_NAMES):
+        y, axis = BODY + 26 + 34 * row, layout.axes[name]
+        yield Label(Box(MARGIN, y, 100, 28), name, Font(14, bold=True))
+        yield Label(Box(116, y, 220, 28), axis.description, SMALL, colour=Colour.SHADOW)
+        yield Readout(Box(340, y, 130, 28), f"$(P){name}.RBV", Font(20, bold=True))
+        yield Label(Box(476, y, 40, 28), axis.unit)
+        yield Readout(Box(520, y, 100, 28), f"$(P){name}")
+        yield Entry(Box(644, y, 160, 28), f"$(P)STAGE:{name}")
+        yield Readout(Box(830, y, 90, 28), f"$(P){name}:REACH:LOW")
+        yield Label(Box(922, y, 26, 28), "to", SMALL, "center")
+        yield Readout(Box(950, y, 90, 28), f"$(P){name}:REACH:HIGH")
+        yield from tweak(tweaks, y, 28, name)
+    y = BODY + 200
+    verdicts = (("Would be refused: see below", Colour.YELLOW), ("Would be accepted", Colour.PANEL))
+    yield Label(Box(MARGIN, y, 320, 42), "The staged pose", align="right")
+    yield Lamp(Box(340, y, 280, 42), "$(P)STAGE:OK", verdicts)
+    yield Button(Box(644, y, 160, 42), "Go", "$(P)STAGE:GO", font=Font(20, bold=True), colour=Colour.BLUE)
+    yield Button(Box(830, y, 210, 42), "Discard staged values", "$(P)STAGE:CLEAR")
+    yield Message(Box(MARGIN, y + 48, WIDTH, 40), "$(P)STAGE:WHY")
+
+
+def _other_axes(layout: Layout) -> Iterator[Widget]:
+    yield Label(Box(MARGIN, _LOWER, 240, 22), "Centre and points" if layout.points else "Centre", HEADING)
+    yield column_title(256, _LOWER + 2, 80, "Now")
+    yield tweak_title(382, _LOWER + 2)
+    for row, axis in enumerate(list(layout.axes.values())[len(POSE_NAMES) :]):
+        y = _LOWER + 26 + 30 * row
+        point = layout.points.get(axis.name.partition(":")[0]) if ":" in axis.name else None
+        yield Label(Box(MARGIN, y, 124, 26), axis.name, Font(14 if len(axis.name) < 12 else 10, bold=True))
+        yield Label(Box(138, y, 116, 26), f"about {point.pivot}" if point else "at z = 0", SMALL, colour=Colour.SHADOW)
+        yield Readout(Box(256, y, 80, 26), f"$(P){axis.name}.RBV")
+        yield Label(Box(340, y, 40, 26), axis.unit)
+        yield from tweak(382, y, 26, axis.name)
+
+
+def _plots(layout: Layout) -> Iterator[Widget]:
+    # One fixed scale for both ends and both directions, so that a shape or a distance means the same everywhere.
+    edge = math.ceil(max(abs(limit) for name in POSE_NAMES[:4] for limit in layout.bounds[name]))
+    left = RIGHT - 2 * _PLOT - 4
+    for column, end in enumerate(("FRONT", "REAR")):
+        traces = (
+            Trace("Reach", f"$(P){end}:OUTLINE:X", f"$(P){end}:OUTLINE:Y", Colour.SHADOW, line=True),
+            Trace("Staged", f"$(P)STAGE:{end}:X", f"$(P)STAGE:{end}:Y", Colour.BLUE, marker="diamond"),
+            Trace("Now", f"$(P){end}:X.RBV", f"$(P){end}:Y.RBV", Colour.GREEN, marker="circle"),
+        )
+        box = Box(left + column * (_PLOT + 4), _LOWER, _PLOT, _PLOT - 30)
+        yield Plot(box, f"{end.title()} end", Axis("x (mm)", (-edge, edge)), Axis("y (mm)", (-edge, edge)), traces)
+    key = (
+        ("Circle: now", 100, Colour.GREEN),
+        ("Diamond: staged", 130, Colour.BLUE),
+        ("Outline: where this end can go while the other end and roll stay", 440, Colour.SHADOW),
+    )
+    for text, width, colour in key:
+        yield Label(Box(left, _LOWER + _PLOT - 28, width, 20), text, SMALL, colour=colour)
+        left += width
