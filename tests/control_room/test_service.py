@@ -63,7 +63,8 @@ class Service:
 
     def log(self):
         """The IOC's lines, without procServ's."""
-        return [line for line in self._log.read_text().splitlines() if line and "@@@ " not in line]
+        text = self._log.read_text().replace("\x1b[0m", "")  # colorama, where it is installed, writes this at exit
+        return [line for line in text.splitlines() if line and not line.startswith("@@@")]
 
     def wait_until_idle(self, starts):
         deadline = time.monotonic() + 60
