@@ -32,6 +32,7 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+_IDENTITY = ("application_id", "user_version")
 _Statement = tuple[str, tuple[Any, ...]]
 
 
@@ -64,9 +65,6 @@ def read_store(path: Path) -> dict[str, Saved] | None:
             f"{path}: the store is damaged or unreadable ({reason}). It is left as it is: restore a backup, or move it "
             "away to start again from the site file and the potentiometers"
         ) from None
-
-
-_IDENTITY = ("application_id", "user_version")
 
 
 def _reader(path: Path) -> sqlite3.Connection:

@@ -32,6 +32,8 @@ class Counts:
     steps: Sequence[float]
     asked: Sequence[float]
     answered: Sequence[float]
+    #: True if the same replies showed that every axis stands.
+    still: bool = False
 
 
 class Drive(Protocol):

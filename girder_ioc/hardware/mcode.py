@@ -103,11 +103,13 @@ class McodeDrive(Dialogue[list[int]]):
 
     async def counts(self) -> Counts:
         def job(wire: Wire) -> Counts:
-            steps, times = [], [wire.now()]
+            steps, times, still = [], [wire.now()], True
             for name, direction in zip(self._spec.axes, self._spec.directions):
-                steps.append(self._query(wire, name, _MOTION)[0] * direction * self.microstep)
+                position, speed, moving, _ = self._query(wire, name, _MOTION)
+                steps.append(position * direction * self.microstep)
                 times.append(wire.now())
-            return Counts(steps, times[:-1], times[1:])
+                still = still and not (speed or moving)
+            return Counts(steps, times[:-1], times[1:], still)
 
         return await self.run(job)
 

@@ -106,11 +106,8 @@ class TmclDrive(Dialogue[_Reply]):
         rates = [max(1, round(value * scale)) for value in accelerations]
         tops = [max(1, round(value * scale)) for value in speeds]
         counts = [round(value * scale) * sign for value, sign in zip(targets, self._spec.directions)]
-        if (
-            SAP,
-            _FINAL_DECELERATION,
-            self._spec.axes[0],
-        ) not in self._sent:  # a trapezoid never uses it, but 0 is invalid
+        # A trapezoid never uses the final deceleration, but 0 is invalid.
+        if (SAP, _FINAL_DECELERATION, self._spec.axes[0]) not in self._sent:
             await self._send(SAP, [_FINAL_DECELERATION], [max(rates)] * 5)
         await self._send(SAP, [ACCELERATION, DECELERATION], rates)
         await self._send(SAP, [TOP_SPEED], tops)

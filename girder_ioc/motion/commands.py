@@ -57,7 +57,7 @@ async def _clear_fault(girder: Girder) -> None:
     position = girder.position
     await girder.drive.check()
     if not girder.maintain:
-        if (missing := girder.pots.calibrated & ~position.known).any():
+        if (missing := girder.unlocated).any():
             await girder.anchor(missing)
         # Enough scans for the watch to have judged their average.
         await girder.sensors.collect(5, girder.watch.settled_at)
@@ -118,7 +118,7 @@ async def set_mode(girder: Girder, maintain: bool) -> None:
                 await _clear_fault(girder)
             return
         if girder.position.unwind():
-            girder.mover.adopt(girder.envelope.reached(girder.position.steps, girder.slack))
+            girder.mover.hold_here()
         girder.watch.restart()
         try:
             await _clear_fault(girder)

@@ -59,7 +59,7 @@ class Follower:
     async def counters_at_rest(self, read: Callable[[], Awaitable[Counts]]) -> Array:
         """Waits for two equal readings, so that one which is garbled, or a late copy, never becomes the position."""
         deadline, before = self._rest_deadline(), await read()
-        while (counts := await read()).steps != before.steps or await self.drive.moving():
+        while (counts := await read()).steps != before.steps or (not counts.still and await self.drive.moving()):
             before = counts
             await self._wait_for_rest(deadline)
         return np.array(counts.steps)
@@ -217,11 +217,12 @@ class _Run:
         due, goal, before = now() + seconds, self._path.steps[-1], None
         while True:
             await asyncio.sleep(min(due - now() - 3 * self._drive.spacing, 0.1, (self._drive.heartbeat or 1) / 2))
-            await self._follower.read()
+            counts = await self._follower.read()
             steps = self._follower.position.steps
             arrived = bool((np.abs(steps - goal) < 0.75 * self._drive.microstep).all())
             # A drive's own "position reached" may be left over from the last move, so it is never asked.
-            if (arrived or (before is not None and (steps == before).all())) and not await self._drive.moving():
+            unchanged = before is not None and (steps == before).all()
+            if (arrived or unchanged) and (counts.still or not await self._drive.moving()):
                 return arrived
             if now() > due + seconds + 1:
                 return False

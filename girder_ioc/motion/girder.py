@@ -1,22 +1,22 @@
-"""The controller of one girder: its state, and the one task that talks to its drive."""
+"""One girder: its parts, its state, and what is remembered of them."""
 
 from __future__ import annotations
 
 import asyncio
 import logging
 from collections.abc import Collection, Mapping
-from contextlib import suppress
 from enum import IntEnum
 
 import numpy as np
 
-from ..errors import GirderError, Refused
-from ..hardware.devices import Adc, DeviceFault, Drive, HardwareError, Restarted, Unreachable
+from ..errors import GirderError
+from ..hardware.devices import Adc, Drive, Unreachable
 from ..kinematics import CAM_NAMES, STEP, Array
 from ..site import build_layout
 from ..site.schema import GirderSpec, LayoutSpec
 from .brakes import Brakes
 from .follower import Follower
+from .guard import Guard
 from .memory import Calibration, Entry, Memory, StoreError
 from .mover import Listener, Mover
 from .planner import Tolerance
@@ -24,12 +24,12 @@ from .position import Position
 from .pots import Pots
 from .sensors import REST_PERIOD, Sensors
 from .setpoints import Envelope, Setpoints, lifted_limits
-from .timing import Bell, now
+from .supervisor import Supervisor
+from .timing import now
 from .watch import Watch
 
 log = logging.getLogger("girder_ioc")
 
-_CHECK_PERIOD = 1.0  # between checks of the drive, and between attempts to reach it
 _ANCHOR_SCANS = 8
 
 
@@ -63,7 +63,7 @@ class Girder:
         self.warning: str | None = None
         #: Why the drive cannot be reached.
         self.offline: str | None = None
-        self.connected = self._started = self._closing = False
+        self.connected = self.started = self.closing = False
         #: Held while the position is being taken or changed, during which nothing may move.
         self.busy = asyncio.Lock()
 
@@ -71,13 +71,13 @@ class Girder:
         self.slack = np.array([spec.motion.path_mm] * 4 + [spec.motion.path_mrad])
         self.sensors, self.watch = Sensors(spec, adcs), Watch(spec)
         self.position = Position(drive, self.watch, memory.saved.position)
-        self.brakes = Brakes(drive, spec.motion.brake_time, self._changed)
-        self.follower = Follower(drive, spec.motion, self.position, self._changed)
+        self.brakes = Brakes(drive, spec.motion.brake_time, self.changed)
+        self.follower = Follower(drive, spec.motion, self.position, self.changed)
         self.rebuild()
         self.mover = Mover(self)
-        self._bell = Bell()
-        self._outage: set[str] = set()  # what has been reported since contact was lost
-        self._unsaved: list[Entry | None] = []
+        self.guard, self._supervisor = Guard(self), Supervisor(self)
+        #: Saves that are due, or that the disk has refused.
+        self.unsaved: list[Entry | None] = []
         self._readback: tuple[Array | None, Envelope | None, Array] = (None, None, np.zeros(0))
 
     def rebuild(self) -> None:
@@ -99,9 +99,9 @@ class Girder:
     def state(self) -> State:
         if self.mover.move:
             return State.Moving
-        if self.offline or (self._started and isinstance(self.sensors.trouble, Unreachable) and not self.maintain):
+        if self.offline or (self.started and isinstance(self.sensors.trouble, Unreachable) and not self.maintain):
             return State.Offline
-        if not self._started:
+        if not self.started:
             return State.Starting
         return State.Fault if self.fault else State.Idle
 
@@ -109,6 +109,11 @@ class Girder:
     def at_rest(self) -> bool:
         """Whether the cams have been still for long enough that the ADCs show it."""
         return not self.mover.move and now() > self.watch.settled_at + 2 * REST_PERIOD
+
+    @property
+    def unlocated(self) -> Array:
+        """The cams whose position is not known, though their potentiometers could give it."""
+        return self.pots.calibrated & ~self.position.known
 
     @property
     def readback(self) -> Array:
@@ -127,13 +132,13 @@ class Girder:
 
     def why_not(self, cams: bool) -> str | None:
         """Why a move of single cams, or of the pose, cannot start now."""
-        if self._closing:
+        if self.closing:
             return "the IOC is shutting down"
         if not self.enabled:
             return "the girder is disabled. Write 1 to ENABLE"
         if self.offline or self.fault:
             return self.offline or self.fault
-        if not (self._started and self.connected) or self.busy.locked():
+        if not (self.started and self.connected) or self.busy.locked():
             return "the girder is reading its potentiometers. Try again in a moment"
         if self.mover.move and self.mover.move.fault:
             return str(self.mover.move.fault)
@@ -160,21 +165,28 @@ class Girder:
         self.message = message
 
     def wake(self) -> None:
-        self._bell.ring()
+        self._supervisor.wake()
 
-    def _changed(self) -> None:
+    def changed(self) -> None:
         self.listener.changed()
 
     def raise_fault(self, text: str) -> None:
         """The first cause stands, so that a fault which persists is reported once."""
         if not self.fault:
             self.fault = text
-            self._report(text)
+            self.report(text)
 
-    def _report(self, text: str) -> None:
+    def report(self, text: str) -> None:
+        """Says it, and enters it in the history."""
         self.say(text)
-        self._unsaved = [*self._unsaved[-20:], self.memory.new_entry("fault", self.known_pose(self.mover.goal), text)]
+        self.unsaved = [*self.unsaved[-20:], self.memory.new_entry("fault", self.known_pose(self.mover.goal), text)]
         self.wake()
+
+    def internal_error(self, error: Exception) -> str:
+        text = f"Internal error: {error!r}. Please report it with the IOC's log, then RESET"
+        if text != self.fault:
+            log.error("%s %s", self.spec.prefix, text, exc_info=error)
+        return text
 
     def drive_failed(self, error: GirderError, steps_lost: bool) -> None:
         self.fault = self.position.dispute = None
@@ -193,199 +205,31 @@ class Girder:
         try:
             await self.save_position(entry)
         except StoreError as error:
-            self._unsaved = [*self._unsaved[-20:], entry]
+            self.unsaved = [*self.unsaved[-20:], entry]
             self.say(self.fault or str(error))
+
+    async def save_what_waits(self) -> None:
+        waiting, self.unsaved = self.unsaved, []
+        for entry in waiting:
+            await self.try_to_save(entry)
 
     async def run(self) -> None:
         """Runs until cancelled. No trouble of this girder leaves it."""
-        await asyncio.gather(self._supervise_drive(), self._supervise_sensors())
+        await asyncio.gather(self._supervisor.run(), self.guard.run())
 
     async def close(self) -> None:
         """Stops any move and parks the girder, as far as the drive can be reached. `run` must still be running."""
-        self._closing = True
+        self.closing = True
         self.mover.stop("Stopped: the IOC is shutting down")
         self.wake()
         deadline = now() + 2 * self.spec.motion.ramp_time + self.spec.motion.brake_time + 5
         while (self.mover.move or not self.brakes.parked) and not self.offline and now() < deadline:
             await asyncio.sleep(0.01)
 
-    async def _supervise_drive(self) -> None:
-        while True:
-            try:
-                await self._connect()
-                await self._serve()
-            except Exception as error:
-                self._lose_contact(error)
-                await self._save_what_waits()
-                await asyncio.sleep(0 if isinstance(error, Restarted) else _CHECK_PERIOD)
-
-    def _lose_contact(self, error: Exception) -> None:
-        text = str(error) if isinstance(error, HardwareError) else self._internal(error)
-        self.connected = False
-        self.brakes.forget()
-        if isinstance(error, Restarted) and self.mover.move:
-            self.fault = None
-            self.raise_fault(f"{text} during a move. The position is taken from the potentiometers; RESET to go on")
-        elif not isinstance(error, HardwareError):
-            self.raise_fault(text)
-        elif text not in self._outage:
-            self._report(text)
-        if text not in self._outage:
-            self._outage.add(text)
-            self.offline = text
-        self.mover.give_up(self.message)
-        self._changed()
-
-    def _internal(self, error: Exception) -> str:
-        text = f"Internal error: {error!r}. Please report it with the IOC's log, then RESET"
-        if text != self.fault:
-            log.error("%s %s", self.spec.prefix, text, exc_info=error)
-        return text
-
-    async def _connect(self) -> None:
-        """Parks whatever a killed IOC or a broken line has left, and works out where the cams are."""
-        position, was_moving = self.position, not self.position.finished
-        token = await self.drive.connect(position.token)
-        await self.follower.halt_blind()
-        self.watch.set_still(now() if token == position.token or was_moving else -np.inf)
-        await self.brakes.park()
-        await self.drive.configure()
-        counters = await self.follower.counters_at_rest(self.drive.counts)
-        kept = position.resume(token, counters)
-        self.watch.note(position.steps, now(), now())
-        self._restore_setpoints(was_moving)
-        try:
-            await self.drive.check()
-        except DeviceFault as fault:
-            self.drive_failed(fault, steps_lost=was_moving)
-        self.connected = True
-        await self._locate("The drive lost power during a move, so the" if not kept else "The")
-        if self.offline and not self.fault and kept:
-            self.say(f"Back online after: {self.offline}")
-        elif self.fault:
-            self.say(self.fault)
-        self.offline, self._started = None, True
-        self._outage.clear()
-        await self.try_to_save()
-
-    def _restore_setpoints(self, was_moving: bool) -> None:
-        """The setpoints of a finished move stand to the last bit, if they still describe these steps."""
-        reached, saved = self.envelope.reached(self.position.steps, self.slack), self.memory.saved.position
-        values = self.mover.goal.values
-        if not self._started and saved:
-            values = np.array([saved.setpoints.get(name, np.nan) for name in self.envelope.names])
-        close = (np.abs(values[:5] - reached.pose) <= self.slack).all() and np.isfinite(values).all()
-        same = not was_moving and close and (np.round(values[-5:] / STEP) == reached.steps).all()
-        self.mover.adopt(Setpoints(values, reached.steps) if same else reached)
-
-    async def _locate(self, why: str = "The") -> None:
-        """Has the potentiometers give the position where it is not known, and vouch for it where it is."""
-        missing = self.pots.calibrated & ~self.position.known
-        try:
-            if missing.any():
-                async with self.busy:
-                    await self.anchor(missing)
-                if not self.fault:
-                    self.say(f"{why} position was taken from the potentiometers")
-            else:
-                await self.sensors.collect(1, self.watch.settled_at)
-                await self._judge()
-        except Unreachable as error:
-            self.say(self.fault or str(error))
-        except GirderError as error:
-            self._suspect(error)
-        if not self.maintain:
-            if self.position.unwind():
-                self.mover.adopt(self.envelope.reached(self.position.steps, self.slack))
-            if problem := self.position.dispute or self.cam_beyond_range():
-                self.raise_fault(problem)
-        if not self.pots.calibrated.all() and not self.fault:
-            self.say("Uncalibrated: only single cams move, in Maintain. Calibrate the girder with sweep and fit")
-
     async def anchor(self, cams: Array) -> None:
         """Takes the position of these cams from their potentiometers. The caller holds `busy`."""
         readings, _ = await self.sensors.collect(_ANCHOR_SCANS, self.watch.settled_at)
         self.position.anchor(cams, self.pots.angles(np.array([reading.ratios for reading in readings])))
-        self.mover.adopt(self.envelope.reached(self.position.steps, self.slack))
+        self.mover.hold_here()
         self.warning = None
         await self.try_to_save()
-
-    async def _serve(self) -> None:
-        park_at, check_at = now(), now() + _CHECK_PERIOD
-        while True:
-            self._changed()
-            if not self.mover.move:
-                await self._bell.wait((check_at if self.brakes.parked else min(check_at, park_at)) - now())
-            if move := self.mover.move:
-                await self.mover.carry_out(move)
-                park_at, check_at = now() + self.spec.motion.hold_time, now() + _CHECK_PERIOD
-            elif not self.brakes.parked and (now() >= park_at or self.fault or self._closing or not self.enabled):
-                await self.brakes.park()
-            elif now() >= check_at or self._unsaved:
-                await self._look_around()
-                check_at = now() + _CHECK_PERIOD
-
-    async def _look_around(self) -> None:
-        try:
-            await self.drive.check()
-        except DeviceFault as fault:
-            self.raise_fault(str(fault))
-        await self._save_what_waits()
-        lost = (self.pots.calibrated & ~self.position.known).any()
-        if lost and not (self.sensors.trouble or self.busy.locked() or self.mover.move or self.maintain):
-            await self._locate()
-
-    async def _save_what_waits(self) -> None:
-        waiting, self._unsaved = self._unsaved, []
-        for entry in waiting:
-            await self.try_to_save(entry)
-
-    async def _supervise_sensors(self) -> None:
-        while True:
-            try:
-                await self.sensors.run(self._judge)
-            except Exception as error:
-                self._suspect(GirderError(self._internal(error)))
-                await asyncio.sleep(_CHECK_PERIOD)
-
-    async def _judge(self) -> bool:
-        """Looks at the latest reading. True if the next one is wanted soon."""
-        reading, trouble, position = self.sensors.reading, self.sensors.trouble, self.position
-        if trouble:
-            self._suspect(trouble)
-        elif reading and self.connected:
-            finding = self.watch.judge(reading, self.pots, position.steps, position.known)
-            if finding and self.watch.guesses(reading):
-                with suppress(HardwareError):  # the drive's own task deals with that
-                    await self.follower.read()
-                finding = (
-                    None
-                    if self.watch.guesses(reading)
-                    else self.watch.judge(reading, self.pots, position.steps, position.known)
-                )
-            if finding:
-                self._suspect(Refused(finding), disputes=True)
-            else:
-                self.warning = None
-        self._changed()
-        return self.connected and self.watch.wants_readings and not self.fault
-
-    def _suspect(self, error: GirderError, disputes: bool = False) -> None:
-        """Acts on trouble with the potentiometers or their ADC."""
-        text, move, news = str(error), self.mover.move, not self.warning
-        self.warning = text
-        if self.maintain and (not move or move.cams):
-            if news:
-                self.say(text)
-            return
-        self.mover.abort(error)
-        if isinstance(error, Unreachable):
-            if news:
-                self._report(text)
-            return
-        if not disputes and self.fault and self.fault == self.position.dispute:
-            # The ADC samples one channel after another, so a failing excitation first looks like a wrong angle.
-            self.fault = self.position.dispute = None
-        if disputes and not self.fault:
-            self.position.dispute = text
-        self.raise_fault(text)

@@ -67,8 +67,12 @@ class Mover:
         self._start = self.goal  # of the straight line now being followed
 
     def adopt(self, setpoints: Setpoints) -> None:
-        """No old demand survives."""
         self.goal = self._start = setpoints
+
+    def hold_here(self) -> None:
+        """The setpoints become the pose reached: no old demand survives."""
+        girder = self._girder
+        self.adopt(girder.envelope.reached(girder.position.steps, girder.slack))
 
     def is_moving(self, name: str) -> bool:
         """Whether a write to this motor is waiting for the move."""
@@ -227,7 +231,7 @@ class Mover:
         if error is not move.fault:
             girder.drive_failed(error, steps_lost=not position.finished)
         position.finished = True
-        self.adopt(girder.envelope.reached(position.steps, girder.slack))
+        self.hold_here()
         await self._record(move, "Failed")
         self._finish(move, girder.fault or str(error))
 
@@ -240,7 +244,7 @@ class Mover:
     def give_up(self, reason: str) -> None:
         """Ends the move, if there is one, when the drive is out of reach."""
         if self.move:
-            self.adopt(self._girder.envelope.reached(self._girder.position.steps, self._girder.slack))
+            self.hold_here()
             self._finish(self.move, reason)
 
     def _finish(self, move: Move, failure: str | None) -> None:

@@ -31,6 +31,9 @@ class Reading:
         return self.volts / self.excitation
 
 
+_Poll = tuple[HardwareError | None, Reading | None, dict[str, float]]
+
+
 class Sensors:
     def __init__(self, spec: GirderSpec, adcs: Mapping[tuple[str, int], Adc]) -> None:
         self._spec, self._adcs = spec, adcs
@@ -44,7 +47,7 @@ class Sensors:
         self.linear = dict.fromkeys(spec.linear_pots, math.nan)
         self._linear_read = -math.inf
         self._bell = Bell()
-        self._listeners: list[asyncio.Queue[tuple[Reading, dict[str, float]] | HardwareError]] = []
+        self._listeners: list[asyncio.Queue[_Poll]] = []
 
     def hurry(self) -> None:
         """Cuts the present wait short."""
@@ -57,7 +60,7 @@ class Sensors:
             begun = now()
             await self._poll()
             for listener in self._listeners:
-                listener.put_nowait(self.trouble or (self.reading, self.linear))  # type: ignore[arg-type]
+                listener.put_nowait((self.trouble, self.reading, self.linear))
             eager = await judge() and not self.trouble
             await asyncio.sleep(begun + (self.scan_time if self._listeners else busy_period) - now())
             if not (eager or self._listeners):
@@ -106,19 +109,19 @@ class Sensors:
 
     async def collect(self, count: int, since: float) -> tuple[list[Reading], dict[str, float]]:
         """`count` scans begun after `since`, and the mean of the linear potentiometers over them."""
-        queue: asyncio.Queue[tuple[Reading, dict[str, float]] | HardwareError] = asyncio.Queue()
+        queue: asyncio.Queue[_Poll] = asyncio.Queue()
         self._listeners.append(queue)
         self.hurry()
         since, linear = max(since, now()), []
         readings: list[Reading] = []
         try:
             while len(readings) < count:
-                item = await queue.get()
-                if isinstance(item, HardwareError):
-                    raise type(item)(str(item))
-                if item[0].asked >= since:
-                    readings.append(item[0])
-                    linear.append(item[1])
+                trouble, reading, millimetres = await queue.get()
+                if trouble:
+                    raise type(trouble)(str(trouble))
+                if reading and reading.asked >= since:
+                    readings.append(reading)
+                    linear.append(millimetres)
         finally:
             self._listeners.remove(queue)
         return readings, {label: float(np.mean([scan[label] for scan in linear])) for label in self.linear}
