@@ -52,7 +52,7 @@ def _describe(widget: Widget) -> tuple[str, str, Properties]:
             return "textupdate", "2.0.0", _value(widget.pv, Colour.PANEL) | _text(widget.font, widget.align)
         case Message():
             string = {"format": _STRING_FORMAT, "wrap_words": True}
-            return "textupdate", "2.0.0", _value(widget.pv, Colour.PANEL) | _text(Font(), "left") | string
+            return "textupdate", "2.0.0", _value(widget.pv, widget.background) | _text(Font(), "left") | string
         case Entry():
             blue = {"foreground_color": _colour(Colour.BLUE)}
             return "textentry", "3.0.0", _value(widget.pv, Colour.WHITE) | _text(Font(), "right") | blue
@@ -106,7 +106,13 @@ def _lamp(lamp: Lamp) -> Properties:
         element("state", {"value": value, "label": word, "color": _colour(colour)})
         for value, (word, colour) in enumerate(lamp.states)
     ]
-    return {"pv_name": lamp.pv, "font": _font(lamp.font), "square": True, "states": states}
+    return {
+        "pv_name": lamp.pv,
+        "font": _font(lamp.font),
+        "square": True,
+        "line_color": _colour(Colour.CANVAS),
+        "states": states,
+    }
 
 
 def _plot(plot: Plot) -> Properties:
@@ -121,13 +127,11 @@ def _plot(plot: Plot) -> Properties:
 
 
 def _axis(axis: Axis) -> Properties:
-    low, high = axis.span or (-1, 1)
     return {
         "title": axis.title,
-        "autoscale": axis.span is None,
-        "minimum": low,
-        "maximum": high,
-        "show_grid": True,
+        "autoscale": False,
+        "minimum": axis.low,
+        "maximum": axis.high,
         "title_font": _font(Font(12)),
         "scale_font": _font(Font(12)),
     }
@@ -135,7 +139,7 @@ def _axis(axis: Axis) -> Properties:
 
 def _trace(trace: Trace) -> Properties:
     return {
-        "name": trace.name,
+        "name": "",  # or Phoebus adds it to the title of the axis
         "x_pv": trace.x_pv,
         "y_pv": trace.y_pv,
         "trace_type": int(trace.line),

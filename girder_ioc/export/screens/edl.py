@@ -89,10 +89,10 @@ def _objects(widget: Widget) -> Iterator[str]:
             alarm = {"fgAlarm": True, "useAlarmBorder": True}
             yield _value(widget.box, widget.pv, widget.font, fontAlign=widget.align, **alarm)
         case Message():
-            yield _value(widget.box, widget.pv, Font(12), format="string")
+            yield _value(widget.box, widget.pv, Font(12), format="string", bgColor=widget.background)
         case Entry():
             colours = {"fgColor": Colour.BLUE, "bgColor": Colour.WHITE}
-            editing = dict.fromkeys(("editable", "motifWidget", "autoSelect"), True)
+            editing = dict.fromkeys(("editable", "motifWidget", "autoSelect", "inputFocusUpdates"), True)
             yield _value(widget.box, widget.pv, Font(), **colours, **editing)
         case Lamp():
             # One text for each state, shown only in that state. A colour rule would need the site's own colors.list.
@@ -150,7 +150,6 @@ def _plot(plot: Plot) -> str:
     properties = {
         "border": True,
         "plotAreaBorder": True,
-        "autoScaleBothDirections": True,
         "graphTitle": plot.title,
         "fgColor": Colour.BLACK,
         "bgColor": Colour.WHITE,
@@ -174,13 +173,12 @@ def _plot(plot: Plot) -> str:
 
 
 def _axis(name: str, axis: Axis) -> Properties:
-    low, high = axis.span or (-1, 1)
     return {
         f"{name}Label": axis.title,
         f"show{name.upper()}Axis": True,
-        f"{name}AxisSrc": "fromUser" if axis.span else "AutoScale",
-        f"{name}Min": low,
-        f"{name}Max": high,
+        f"{name}AxisSrc": "fromUser",
+        f"{name}Min": axis.low,
+        f"{name}Max": axis.high,
         f"{name}ShowLabelGrid": True,
     }
 

@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 from ...kinematics import POSE_NAMES, Layout
 from ..families import Family
-from .parts import BODY, HEADING, RIGHT, SMALL, TWEAK_WIDTH, WIDTH, column_title, girder_header, tweak, tweak_title
+from .parts import (
+    BODY,
+    HEADING,
+    RIGHT,
+    SMALL,
+    TWEAK_WIDTH,
+    WIDTH,
+    column_title,
+    girder_header,
+    reach_edges,
+    tweak,
+    tweak_title,
+)
 from .widgets import (
     MARGIN,
     Axis,
@@ -62,7 +73,7 @@ def _pose(layout: Layout) -> Iterator[Widget]:
     yield Lamp(Box(340, y, 280, 42), "$(P)STAGE:OK", verdicts)
     yield Button(Box(644, y, 160, 42), "Go", "$(P)STAGE:GO", font=Font(20, bold=True), colour=Colour.BLUE)
     yield Button(Box(830, y, 210, 42), "Discard staged values", "$(P)STAGE:CLEAR")
-    yield Message(Box(MARGIN, y + 48, WIDTH, 40), "$(P)STAGE:WHY")
+    yield Message(Box(MARGIN, y + 48, WIDTH, 40), "$(P)STAGE:WHY", Colour.CANVAS)
 
 
 def _other_axes(layout: Layout) -> Iterator[Widget]:
@@ -71,26 +82,26 @@ def _other_axes(layout: Layout) -> Iterator[Widget]:
     yield tweak_title(382, _LOWER + 2)
     for row, axis in enumerate(list(layout.axes.values())[len(POSE_NAMES) :]):
         y = _LOWER + 26 + 30 * row
-        point = layout.points.get(axis.name.partition(":")[0]) if ":" in axis.name else None
+        point, colon, _ = axis.name.partition(":")
+        pivot = f"about {layout.points[point].pivot}" if colon else "at z = 0" if axis.unit == "mm" else "about z = 0"
         yield Label(Box(MARGIN, y, 124, 26), axis.name, Font(14 if len(axis.name) < 12 else 10, bold=True))
-        yield Label(Box(138, y, 116, 26), f"about {point.pivot}" if point else "at z = 0", SMALL, colour=Colour.SHADOW)
+        yield Label(Box(138, y, 116, 26), pivot, SMALL, colour=Colour.SHADOW)
         yield Readout(Box(256, y, 80, 26), f"$(P){axis.name}.RBV")
         yield Label(Box(340, y, 40, 26), axis.unit)
         yield from tweak(382, y, 26, axis.name)
 
 
 def _plots(layout: Layout) -> Iterator[Widget]:
-    # One fixed scale for both ends and both directions, so that a shape or a distance means the same everywhere.
-    edge = math.ceil(max(abs(limit) for name in POSE_NAMES[:4] for limit in layout.bounds[name]))
+    edge = max(reach_edges(layout))  # one scale, so that a distance looks the same everywhere
     left = RIGHT - 2 * _PLOT - 4
     for column, end in enumerate(("FRONT", "REAR")):
         traces = (
-            Trace("Reach", f"$(P){end}:OUTLINE:X", f"$(P){end}:OUTLINE:Y", Colour.SHADOW, line=True),
-            Trace("Staged", f"$(P)STAGE:{end}:X", f"$(P)STAGE:{end}:Y", Colour.BLUE, marker="diamond"),
-            Trace("Now", f"$(P){end}:X.RBV", f"$(P){end}:Y.RBV", Colour.GREEN, marker="circle"),
+            Trace(f"$(P){end}:OUTLINE:X", f"$(P){end}:OUTLINE:Y", Colour.SHADOW, line=True),
+            Trace(f"$(P)STAGE:{end}:X", f"$(P)STAGE:{end}:Y", Colour.BLUE, marker="diamond"),
+            Trace(f"$(P){end}:X.RBV", f"$(P){end}:Y.RBV", Colour.GREEN, marker="circle"),
         )
         box = Box(left + column * (_PLOT + 4), _LOWER, _PLOT, _PLOT - 30)
-        yield Plot(box, f"{end.title()} end", Axis("x (mm)", (-edge, edge)), Axis("y (mm)", (-edge, edge)), traces)
+        yield Plot(box, f"{end.title()} end", Axis("x (mm)", -edge, edge), Axis("y (mm)", -edge, edge), traces)
     key = (
         ("Circle: now", 100, Colour.GREEN),
         ("Diamond: staged", 130, Colour.BLUE),

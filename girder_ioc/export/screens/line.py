@@ -9,10 +9,10 @@ from os.path import commonprefix
 from ...ca.database import ioc_prefix
 from ...site import Site
 from ..families import Family
-from .parts import ENABLED, MODES, SMALL, STATES, TITLE, WIDTH, column_title, state_lamp, stop_button
+from .parts import ENABLED, MODES, SMALL, STATES, TITLE, WIDTH, column_title, reach_edges, state_lamp, stop_button
 from .widgets import MARGIN, Axis, Box, Colour, Font, Label, Lamp, Link, Plot, Readout, Screen, Trace, Widget
 
-_PLOTS, _TABLE = 110, 340
+_PLOTS, _TABLE = 110, 380
 _ROW = 24
 #: Beyond this many, a girder gets only its name and its state, so that all still fit on one monitor.
 _MOST_IN_DETAIL = 48
@@ -28,21 +28,20 @@ def line_screen(site: Site, families: list[Family]) -> Screen:
         Label(Box(764, 64, 120, 28), "IOC up for", align="right"),
         Readout(Box(892, 64, 130, 28), f"{ioc}UPTIME", align="center"),
     ]
-    return Screen("line", title, [*widgets, *_plots(site), *_girders(site, families)])
+    return Screen("line", title, [*widgets, *_plots(site, families), *_girders(site, families)])
 
 
-def _plots(site: Site) -> Iterator[Widget]:
+def _plots(site: Site, families: list[Family]) -> Iterator[Widget]:
     ioc, places = ioc_prefix(site), [girder.z for girder in site.girders if girder.z is not None]
-    if len(places) == len(site.girders):
-        along, title = f"{ioc}LINE:Z", "z (mm)"
+    if len(places) == len(site.girders) and (spare := (max(places) - min(places)) / 30):
+        along, x_axis = f"{ioc}LINE:Z", Axis("z (mm)", min(places) - spare, max(places) + spare)
     else:
-        along, title, places = None, "Girder, counted from 0", list(range(len(site.girders)))
-    spare = (max(places) - min(places)) / 30 or 1
-    x_axis = Axis(title, (min(places) - spare, max(places) + spare))
-    for column, name in enumerate("XY"):
+        along, x_axis = None, Axis("Girder, counted from 0", -1, len(site.girders))
+    edges = map(max, zip(*(reach_edges(family.layout) for family in families)))
+    for column, (name, edge) in enumerate(zip("XY", edges)):
         box = Box(MARGIN + column * (WIDTH // 2 + 2), _PLOTS, WIDTH // 2 - 2, _TABLE - _PLOTS - 8)
-        trace = Trace(name, along, f"{ioc}LINE:{name}", Colour.BLUE, line=True, marker="circle")
-        yield Plot(box, ("Horizontal", "Vertical")[column], x_axis, Axis(f"{name.lower()} (mm)"), (trace,))
+        trace = Trace(along, f"{ioc}LINE:{name}", Colour.BLUE, line=True, marker="circle")
+        yield Plot(box, ("Horizontal", "Vertical")[column], x_axis, Axis(f"{name.lower()} (mm)", -edge, edge), (trace,))
 
 
 def _girders(site: Site, families: list[Family]) -> Iterator[Widget]:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from ...kinematics import POSE_NAMES, Layout
 from ...motion.girder import State
 from .widgets import MARGIN, Align, Box, Button, Colour, Entry, Font, Label, Lamp, Link, Message, Widget
 
@@ -54,10 +57,24 @@ TWEAK_WIDTH = 176
 
 
 def tweak(x: int, y: int, height: int, motor: str) -> Iterator[Widget]:
-    yield Button(Box(x, y, 40, height), "-", f"$(P){motor}.TWR", font=HEADING)
+    yield Button(Box(x, y, 40, height), "-", f"$(P){motor}.TWR", font=TITLE)
     yield Entry(Box(x + 46, y, 84, height), f"$(P){motor}.TWV")
-    yield Button(Box(x + 136, y, 40, height), "+", f"$(P){motor}.TWF", font=HEADING)
+    yield Button(Box(x + 136, y, 40, height), "+", f"$(P){motor}.TWF", font=TITLE)
 
 
 def tweak_title(x: int, y: int) -> Label:
     return column_title(x, y, TWEAK_WIDTH, "Tweak: moves at once", "center")
+
+
+def reach_edges(layout: Layout) -> list[float]:
+    """Round figures just beyond either end's reach in x and in y, at any roll that is allowed.
+
+    Plots keep to these. One that followed the data would show a level line's last micrometre as a mountain.
+    """
+    most = max(abs(bound) for name in POSE_NAMES[:4] for bound in layout.bounds[name])
+    across, spacing = np.linspace(-most, most, 121, retstep=True)
+    x, y, roll = (part.ravel() for part in np.meshgrid(across, across, np.linspace(*layout.limits["ROLL"], 3)))
+    touching = np.isfinite(layout.angles(np.column_stack([x, y, x, y, roll])))
+    front = np.array([cam.plane == "front" for cam in layout.cams])
+    within = touching[:, front].all(axis=1) | touching[:, ~front].all(axis=1)
+    return [float(np.ceil(2 * (np.abs(part[within]).max(initial=0) + 3 * spacing)) / 2) for part in (x, y)]

@@ -75,6 +75,7 @@ class Message:
 
     box: Box
     pv: str
+    background: Colour = Colour.PANEL
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,6 @@ class Link:
 
 
 class Trace(NamedTuple):
-    name: str
     #: Without one, the values are plotted against their index.
     x_pv: str | None
     y_pv: str
@@ -133,8 +133,8 @@ class Trace(NamedTuple):
 
 class Axis(NamedTuple):
     title: str
-    #: By default it follows the data.
-    span: tuple[float, float] | None = None
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
