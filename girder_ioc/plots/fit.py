@@ -16,8 +16,12 @@ def draw_fit(fit: CamFit, title: str) -> Figure:
     _rotary(grid[0, 0], grid[1, 0], fit)
     if fit.lift:
         _linear(grid[0, 1], grid[1, 1], fit, fit.lift)
+    low, high = fit.angles.min(), fit.angles.max()
+    if high - low > 240:
+        grid[0, 0].set(xlim=(-180, 180), xticks=range(-180, 181, 45))
+    else:
+        grid[0, 0].set(xlim=(low - (high - low) / 20, high + (high - low) / 20))
     for axes in grid.flat:
-        axes.set(xlim=(-180, 180), xticks=range(-180, 181, 45))
         axes.grid(alpha=0.3)
     for axes in grid[1]:
         axes.set_xlabel("cam angle (degrees)")

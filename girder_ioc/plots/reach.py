@@ -13,12 +13,13 @@ from .figure import BLUE, GREY, ORANGE, PALE, RED, new_figure
 
 
 def draw_reach(layout: Layout, title: str) -> Figure:
-    figure = new_figure(f"{title}: the reach of the front cams", 14, 5)
-    grid = figure.add_gridspec(1, 3, wspace=0.1)
+    figure = new_figure(f"{title}: the reach of the front cams", 14, 5.5)
+    figure.set_layout_engine("none")  # the constrained one cannot place legends under axes of a fixed aspect
+    grid = figure.add_gridspec(1, 3, left=0.06, right=0.99, bottom=0.28, top=0.87, wspace=0.18, width_ratios=[1, 1.1, 1])
     level = front_outline(layout, (0, 0))
-    _no_roll(figure.add_subplot(grid[0], anchor="N"), layout, level)
-    _volume(figure.add_subplot(grid[1], anchor="N", projection="3d"), layout, level)
-    _projection(figure.add_subplot(grid[2], anchor="N"), layout, level)
+    _no_roll(figure.add_subplot(grid[0]), layout, level)
+    _volume(figure.add_subplot(grid[1], anchor="W", projection="3d"), layout, level)
+    _projection(figure.add_subplot(grid[2]), layout, level)
     return figure
 
 
@@ -41,10 +42,10 @@ def _volume(axes: Any, layout: Layout, level: Array) -> None:
         if len(outline := front_outline(layout, (roll, roll)) if roll else level):
             axes.plot(*np.vstack([outline, outline[0]]).T, roll, color=colour, label=label)
     axes.set(title="With roll", xlabel="x (mm)", ylabel="y (mm)", zlabel="roll (mrad)")
-    axes.set_box_aspect(None, zoom=0.95)
+    axes.set_box_aspect(None, zoom=1.05)
     axes.view_init(elev=18, azim=-62)
     axes.locator_params(nbins=5)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.03), frameon=False)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4, frameon=False)
 
 
 def _projection(axes: Axes, layout: Layout, level: Array) -> None:
