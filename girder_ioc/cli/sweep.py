@@ -58,7 +58,7 @@ def _announce(girder: "Commissioner", plan: "SweepPlan") -> None:
     roll = "causes no roll" if high - low < 1e-3 else f"takes the roll from {low:z.2f} to {high:z.2f} mrad"
     typer.echo(f"{girder.prefix}CAM{plan.cam + 1} will turn {turn}, in {len(plan.targets)} stops.", err=True)
     typer.echo(f"That {roll}; its limits are {lowest:g} to {highest:g} mrad.", err=True)
-    if plan.standing is None:
+    if plan.standing is None and high - low >= 1e-3:
         typer.echo(
             f"The girder is uncalibrated, so this takes it to be at home. From elsewhere the roll can change by "
             f"up to {high - low:.2f} mrad either way.",
@@ -76,7 +76,7 @@ def _record(girder: "Commissioner", plan: "SweepPlan", scans: int, out: Path) ->
     endings = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     handlers = {number: signal.signal(number, signal.default_int_handler) for number in endings}
     try:
-        with Progress(console=Console(stderr=True), transient=True) as progress:
+        with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
             bar = progress.add_task(f"CAM{plan.cam + 1}", total=len(plan.targets))
             for row in girder.sweep(plan, scans):
                 rows.append(row)

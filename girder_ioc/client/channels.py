@@ -206,14 +206,18 @@ class GirderChannels:
         """Writes numbers, a label or text, and waits for completion. A failure raises with the girder's `MESSAGE`."""
         name = self.prefix + suffix
         if not self.channels.start_puts({name: value})[name].succeeded(timeout):
-            raise GirderError(f"{name}: {self.get('MESSAGE').value or 'the write failed'}")
+            raise GirderError(self._explained(suffix, "the write failed"))
 
     def move(self, motor: str, value: float) -> None:
         """Moves a motor and waits. Its put always completes normally: failure is an alarm on the readback."""
         self.connect(motor, f"{motor}.RBV")
         self.put(motor, value)
         if self.get(f"{motor}.RBV").severity:
-            raise MoveFailed(f"{self.prefix}{motor}: {self.get('MESSAGE').value or 'the move failed'}")
+            raise MoveFailed(self._explained(motor, "the move failed"))
+
+    def _explained(self, suffix: str, otherwise: str) -> str:
+        message = self.get("MESSAGE").value or otherwise
+        return self.prefix + (message if message.startswith(suffix) else f"{suffix}: {message}")
 
 
 def parse_json(name: str, reading: Reading) -> Any:

@@ -14,8 +14,9 @@ from girder_sim.mechanics.pots import LinearPot, RotaryPot, track_error
 ROOT = Path(__file__).parents[2]
 LCLS, KLOE = load_layout("lcls"), load_layout("kloe")
 QUICK = {
-    "motion": {"speed": 180.0, "ramp_time": 0.03, "path_mm": 0.2, "path_mrad": 0.4},
-    "adc": {"scan_time": 0.01},
+    "motion": {"speed": 180.0, "ramp_time": 0.03, "path_mm": 2.0, "path_mrad": 4.0},
+    "drive": {"baud": 1_000_000},
+    "adc": {"baud": 1_000_000, "scan_time": 0.005},
 }
 NEW = QUICK | {"pots": {"offsets": None}}
 LINEAR_POTS = {

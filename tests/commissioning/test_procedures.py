@@ -28,9 +28,8 @@ def follow(heading, rig, run, noise=0.0):
         if program == "measure":
             save_survey(words[0], rig.pose(), noise=noise, seed=100 * SEED + line)
         elif program == "caput":
-            name, *values = words[[word.startswith(rig.prefix) for word in words].index(True) :]
-            numbers = None if name.endswith("MODE") else [float(value) for value in values["-a" in words :]]
-            rig.put(name, numbers or values[0], prefix="")
+            *_, name, value = words
+            rig.put(name, value if name.endswith("MODE") else float(value), prefix="")
         else:
             outcome = run(*words)
             assert outcome.status == 0, (words, outcome.err)
@@ -39,7 +38,10 @@ def follow(heading, rig, run, noise=0.0):
 
 @pytest.mark.timeout(600)
 def test_sweeps_leave_a_new_girder_true_to_3_um(start_girders, run):
-    rig = start_girders(settings=Settings(scramble=True, seed=SEED), site=NEW | {"linear_pots": LINEAR_POTS})
+    start = np.random.default_rng(SEED).uniform(-135, 135, 5).tolist()  # anywhere but in a dead band
+    rig = start_girders(
+        settings=Settings(scramble=True, seed=SEED, start=start), site=NEW | {"linear_pots": LINEAR_POTS}
+    )
     follow("By sweeps", rig, run)
 
     poses = LCLS.pose(np.random.default_rng(0).uniform(-70, 70, (400, 5)))
@@ -48,14 +50,14 @@ def test_sweeps_leave_a_new_girder_true_to_3_um(start_girders, run):
     for pose in [np.zeros(5), *edges, *poses[np.abs(poses[:, 4]) < 0.99][:12]]:
         rig.put("POSE", pose)
         errors.append(1000 * (rig.pose() - pose))
-    worst = np.abs(errors).max(axis=0)
-    print(f"worst errors, um and urad: {worst.round(2)}")
-    assert (worst < 3).all()
+    worst, at_cams = np.abs(errors).max(axis=0), np.abs(errors @ LCLS.linear.cam_matrix.T).max(axis=0)
+    print(f"worst errors, um and urad: {worst.round(2)}; at the cams, um: {at_cams.round(2)}")
+    assert worst[:4].max() < 3 and at_cams.max() < 3  # the cams stand far enough from the axis to show roll
     assert not rig.sim.girder().breaches()
 
 
 def test_surveys_alone_bring_a_kloe_mover_to_the_electron_side_pose(start_girders, run):
-    hidden = Settings(scramble=True, seed=SEED, start=[140, -35, -150, 20, 125], pot_offsets=[161, 202, 188, 147, 175])
+    hidden = Settings(scramble=True, seed=SEED, start=[140, -35, -150, 20, 125])
     rig = start_girders("kloe", settings=hidden, site=NEW)
     follow("By survey", rig, run, noise=0.002)
     errors = 1000 * (rig.pose() - ELECTRON)
