@@ -67,8 +67,10 @@ def run_ioc(site: Site, companion: Companion | None = None) -> None:
         tasks = [asyncio.ensure_future(job) for job in ([*work, companion(girders)] if companion else work)]
         ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         await asyncio.gather(*(girder.close() for girder in girders))
-        unparked = [girder.spec.prefix for girder in girders if not girder.brakes.parked]
-        log.info("Ended; %s", f"could not reach {' '.join(unparked)} to park" if unparked else "every girder is parked")
+        if unparked := [girder.spec.prefix for girder in girders if not girder.brakes.parked]:
+            log.warning("Ended; could not reach %s to park", " ".join(unparked))
+        else:
+            log.info("Ended; every girder is parked")
         await asyncio.sleep(0.02)  # the last completions go out
         for task in tasks:
             task.cancel()

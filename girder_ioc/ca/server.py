@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import asyncio
 import logging
-import os
 import socket
 import struct
 from collections.abc import Callable
@@ -25,6 +24,7 @@ from .access import PutLog, right_of
 from .channel import Channel, Group, Subscription
 from .codec import Sample, decode, encode, readable
 from .database import Database
+from .environment import settle_environment
 
 log = logging.getLogger("girder_ioc")
 
@@ -228,10 +228,11 @@ class Server(Context):
     CircuitClass = _Circuit
 
     def __init__(self, access: AccessSpec, put_log: PutLog) -> None:
+        settle_environment()
         super().__init__({})
         self.access, self.put_log = access, put_log
         self.database = Database({}, {})
-        self.ca_server_port = int(os.environ.get("EPICS_CAS_SERVER_PORT") or self.environ["EPICS_CA_SERVER_PORT"])
+        self.ca_server_port = self.environ["EPICS_CAS_SERVER_PORT"]
         self.log.addFilter(_not_about_beacons)
 
     def __getitem__(self, name: str) -> Channel:

@@ -16,7 +16,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from ..errors import BadInput, GirderError, Refused
+from ..errors import GirderError, Refused
 from ..text import read_text
 
 if TYPE_CHECKING:
@@ -35,7 +35,6 @@ _PITCH = 3870.0  # mm from one girder to the next, as at LCLS
 
 def run_demo(site_file: Path | None, layout: str, girders: int) -> None:
     os.environ.update(LOOPBACK)
-    _choose_port()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # until the IOC takes both over
     try:
         with TemporaryDirectory(prefix="girder-demo-") as name:
@@ -49,14 +48,14 @@ def run_demo(site_file: Path | None, layout: str, girders: int) -> None:
         pass
 
 
-def _choose_port() -> None:
+def choose_port() -> None:
     """The demo shares its port with no other server: what the user types could reach a real girder."""
-    if asked := os.environ.get("EPICS_CAS_SERVER_PORT") or os.environ.get("EPICS_CA_SERVER_PORT"):
-        if not (asked.isdecimal() and 0 < int(asked) < 65536):
-            raise BadInput(f"EPICS_CA_SERVER_PORT must be a port number, not {asked!r}")
+    from ..ca.environment import settle_environment
+
+    settle_environment()
+    if asked := os.environ.get("EPICS_CAS_SERVER_PORT"):
         if not _bind(int(asked)):
             raise Refused(f"port {asked} is taken by another server. Choose another with EPICS_CA_SERVER_PORT")
-        os.environ["EPICS_CAS_SERVER_PORT"] = asked
     elif not _bind(USUAL_PORT):
         os.environ["EPICS_CAS_SERVER_PORT"] = str(_bind(0))
 
@@ -79,6 +78,7 @@ def _run(site_file: Path, directory: Path, control: list[str]) -> None:
         from .display import show
 
         site = read_site(site_file)
+        choose_port()
         assert simulator.stdout
         if not (ready := simulator.stdout.readline()):
             raise GirderError(f"the simulator did not start: {simulator.communicate()[1].strip()}")
