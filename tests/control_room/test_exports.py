@@ -126,6 +126,7 @@ def test_out_writes_what_would_be_printed_and_no_store_is_made(export, site_file
         (["pvs", "site.toml", "--out", "site.toml"], "is the site file or its store"),
         (["alarms", "site.toml", "--out", "girders.sqlite"], "is the site file or its store"),
         (["db", "site.toml", "--out", "site.toml"], "site.toml is a file, and a folder is needed"),
+        (["screens", "site.toml", "--out", "site.toml"], "site.toml is a file, and a folder is needed"),
     ],
 )
 def test_bad_usage_is_explained_and_loses_nothing(export, site_file, tmp_path, arguments, complaint):

@@ -196,7 +196,7 @@ def _lines(properties: Properties) -> str:
         elif isinstance(value, list):
             items = [f"  {index} {_literal(item)}" for index, item in enumerate(value) if item is not None]
             lines += [f"{name} {{", *items, "}"] if items else []
-        elif isinstance(value, tuple) and not isinstance(value, Font):
+        elif isinstance(value, tuple):
             lines += [f"{name} {{", *(f"  {_literal(line)}" for line in value), "}"]
         else:
             lines.append(f"{name} {_literal(value)}")

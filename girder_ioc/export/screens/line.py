@@ -13,7 +13,6 @@ from .parts import ENABLED, MODES, SMALL, STATES, TITLE, WIDTH, column_title, re
 from .widgets import MARGIN, Axis, Box, Colour, Font, Label, Lamp, Link, Plot, Readout, Screen, Trace, Widget
 
 _PLOTS, _TABLE = 110, 380
-_ROW = 24
 #: Beyond this many, a girder gets only its name and its state, so that all still fit on one monitor.
 _MOST_IN_DETAIL = 48
 
@@ -50,13 +49,14 @@ def _girders(site: Site, families: list[Family]) -> Iterator[Widget]:
     detailed = len(prefixes) <= _MOST_IN_DETAIL
     names = prefixes if detailed else _short_names(prefixes)
     name_width = 16 + 9 * max(map(len, names))
-    width = name_width + (400 if detailed else 72)
-    rows = max(math.ceil(len(prefixes) / max(1, (WIDTH + 8) // width)), min(len(prefixes), 8))
+    width, row = (name_width + 400, 24) if detailed else (name_width + 68, 20)
+    columns = max(1, WIDTH // width)
+    rows = max(math.ceil(len(prefixes) / columns), min(len(prefixes), 8))
     for place, (prefix, name) in enumerate(zip(prefixes, names)):
-        left, y = MARGIN + width * (place // rows), _TABLE + 22 * detailed + _ROW * (place % rows)
-        x, height = left + name_width + 2, _ROW - 2
+        left, y = MARGIN + WIDTH // columns * (place // rows), _TABLE + 22 * detailed + row * (place % rows)
+        x, height = left + name_width + 2, row - 2
         yield Link(Box(left, y, name_width, height), name, screens[prefix], prefix, SMALL)
-        yield Lamp(Box(x, y, 62, height), f"{prefix}STATE", STATES, Font(12, bold=True))
+        yield Lamp(Box(x, y, 62 if detailed else 56, height), f"{prefix}STATE", STATES, Font(12, bold=True))
         if detailed:
             for column, (motor, unit) in enumerate((("X", "mm"), ("Y", "mm"), ("ROLL", "mrad"))):
                 if place % rows == 0:
@@ -68,5 +68,5 @@ def _girders(site: Site, families: list[Family]) -> Iterator[Widget]:
 
 def _short_names(prefixes: list[str]) -> list[str]:
     """Without the leading parts that all share: `07` for `GIRDER:07:`."""
-    shared = commonprefix([prefix.rstrip(":") for prefix in prefixes]).rfind(":") + 1
+    shared = commonprefix([prefix.rstrip(":") for prefix in prefixes]).rfind(":") + 1  # noqa: RUF071 (no paths)
     return [prefix[shared:].removesuffix(":") for prefix in prefixes]

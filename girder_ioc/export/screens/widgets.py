@@ -45,7 +45,8 @@ class Box(NamedTuple):
     height: int
 
 
-class Font(NamedTuple):
+@dataclass(frozen=True)
+class Font:
     size: int = 14
     bold: bool = False
 
