@@ -164,6 +164,10 @@ class Girder:
             log.warning("%s %s", self.spec.prefix, message)
         self.message = message
 
+    def say_back_online(self, outage: str) -> None:
+        """Keeps the cause, and drops the advice that follows it."""
+        self.say(f"Back online after: {outage.partition('. ')[0]}")
+
     def wake(self) -> None:
         self._supervisor.wake()
 

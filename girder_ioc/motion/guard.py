@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 class Guard:
     def __init__(self, girder: Girder) -> None:
         self._girder = girder
+        self._outage: str | None = None  # why the ADC could not be reached
 
     async def run(self) -> None:
         while True:
@@ -36,6 +37,9 @@ class Guard:
                 self.suspect(Refused(finding), disputes=True)
             else:
                 girder.warning = None
+                if self._outage and self._outage in girder.message and not girder.fault:
+                    girder.say_back_online(self._outage)
+                self._outage = None
         girder.changed()
         return girder.connected and girder.watch.wants_readings and not girder.fault
 
@@ -54,6 +58,8 @@ class Guard:
         girder, position = self._girder, self._girder.position
         text, move, news = str(error), girder.mover.move, not girder.warning
         girder.warning = text
+        if isinstance(error, Unreachable):
+            self._outage = text
         if girder.maintain and (not move or move.cams):
             if news:
                 girder.say(text)

@@ -57,8 +57,8 @@ class Supervisor:
         await self._locate("The" if kept else "The drive lost power during a move, so the")
         if girder.fault:
             girder.say(girder.fault)
-        elif girder.offline and kept:
-            girder.say(f"Back online after: {girder.offline}")
+        elif girder.offline and kept and not girder.sensors.trouble:
+            girder.say_back_online(girder.offline)
         girder.offline, girder.started = None, True
         self._outage.clear()
         await girder.try_to_save()

@@ -17,6 +17,7 @@ PATIENCE = 60
 IDEAL = Settings(ideal=True)
 BRISK = {"motion": {"speed": 20.0, "ramp_time": 0.05, "brake_time": 0.02, "hold_time": 0.2}}
 FAR = 1.4  # mm: three seconds away, so that a loaded machine still catches the girder on its way
+NEAR = 0.003  # mm or mrad: a shared girder's position may have been taken from the potentiometers between steps
 HOME = [0.0] * 5
 MAJOR, INVALID = 2, 3
 
