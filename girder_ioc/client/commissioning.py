@@ -52,7 +52,9 @@ class Commissioner:
         sample = self._sample(32)
         volts, excitation = np.array(sample["pot_v"], dtype=float), sample["excitation_v"]
         if not excitation or np.isnan(volts).any():
-            raise GirderError(f"{self.prefix}: the potentiometers cannot all be read. Check the ADC and the excitation")
+            raise GirderError(
+                f"{self.prefix} has a potentiometer that cannot be read. Check the ADC and the excitation"
+            )
         return volts / excitation
 
     def _sample(self, scans: int) -> Any:
@@ -64,9 +66,7 @@ class Commissioner:
         state, mode, calibrated = (self._girder.get(name).value for name in ("STATE", "MODE", "CALIBRATED"))
         if mode != "Maintain" and (full_turn or calibrated != "Yes"):
             needs = "a full turn" if full_turn else "an uncalibrated girder"
-            raise Refused(
-                f"{self.prefix}: {needs} needs Maintain, which has no limits: caput {self.prefix}MODE Maintain"
-            )
+            raise Refused(f"{needs} needs Maintain, which has no limits: caput {self.prefix}MODE Maintain")
         if state not in ("Idle", "Fault") or not np.isfinite(counts := self.counts()).all():
             raise Refused(f"{self.prefix} is {state}, and a sweep starts from rest with all five step counts known")
         standing = counts if calibrated == "Yes" else None
@@ -100,7 +100,7 @@ class Commissioner:
             sample, counts = self._sample(scans), self.counts()
             expected = np.where(np.arange(5) == plan.cam, target, plan.counts)
             if not (np.abs(counts - expected) <= STEP).all():
-                raise MoveFailed(f"{self.prefix}: something else moved the girder during the sweep")
+                raise MoveFailed(f"something else moved {self.prefix} during the sweep")
             linear = [sample["lp_mm"].get(label) for label in self.linear_pots]
             yield [float(counts[plan.cam]), sample["pot_v"][plan.cam], sample["excitation_v"], *linear]
         self._girder.move(name, plan.counts[plan.cam])
