@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from . import line, offline, one, paths
+from . import faults, line, offline, one, paths
 from .figure import Figure
 
 
@@ -31,6 +31,7 @@ def main() -> int:
         "scale": line.scale,
         "paths": paths.real_time,
         "hard-paths": paths.virtual_time,
+        "faults": faults.faults,
         "soak": offline.soak,
     }
     if unknown := set(options.names) - set(benchmarks):

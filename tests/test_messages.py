@@ -1,0 +1,35 @@
+"""docs/operating.md lists the messages that the controller and the drivers give, and no others."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGE = (ROOT / "docs/operating.md").read_text()
+LISTED = re.findall(r"^\| `(.+?)` \|", PAGE[PAGE.index("## Messages") :].replace("`MESSAGE` has", ""), re.MULTILINE)
+SOURCES = [*ROOT.glob("girder_ioc/motion/*.py"), *ROOT.glob("girder_ioc/hardware/*.py")]
+SOURCES += [ROOT / "girder_ioc/store.py", ROOT / "girder_ioc/kinematics/layout.py"]
+NODES = [node for source in SOURCES for node in ast.walk(ast.parse(source.read_text()))]
+
+
+def text_of(node):
+    return "…".join(part.value for part in ast.walk(node) if isinstance(getattr(part, "value", None), str))
+
+
+def words(message):
+    return [part.strip(" ,:") for part in re.split("…|(?= during a move)", message)]
+
+
+@pytest.mark.parametrize("message", LISTED)
+def test_a_listed_message_is_in_the_source(message):
+    texts = [node.value for node in NODES if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+    assert [part for part in words(message) if not any(part in text for text in texts)] == []
+
+
+def test_every_fault_of_the_hardware_is_listed():
+    kinds = ("DeviceFault", "Unreachable", "Restarted")
+    raised = [text_of(node) for node in NODES if isinstance(node, ast.Call) and getattr(node.func, "id", "") in kinds]
+    assert len(raised) > 10
+    assert [text for text in raised if not any(all(part in text for part in words(one)) for one in LISTED)] == []
