@@ -112,6 +112,7 @@ def _lamp(lamp: Lamp) -> Properties:
         "square": True,
         "line_color": _colour(Colour.CANVAS),
         "states": states,
+        "fallback_label": "No IOC",
     }
 
 
