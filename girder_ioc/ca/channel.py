@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from ..errors import GirderError
 from .codec import Sample
 from .motor import Motor
-from .pv import FAILED, NO_ALARM, UNKNOWN, Kind, Pv, Right
+from .pv import FAILED, NO_ALARM, UNKNOWN, Alarm, Kind, Pv, Right
 
 log = logging.getLogger("girder_ioc")
 
@@ -81,7 +81,7 @@ class Group:
 
 
 class Channel:
-    __slots__ = ("_failed", "_sample", "_subscriptions", "group", "name", "order", "pv", "source")
+    __slots__ = ("_failed", "_logged", "_sample", "_subscriptions", "group", "name", "order", "pv", "source")
 
     def __init__(self, name: str, pv: Pv, source: Any, group: Group, order: int = 0) -> None:
         self.name, self.pv, self.source, self.group, self.order = name, pv, source, group, order
@@ -89,6 +89,7 @@ class Channel:
         self._subscriptions: list[Subscription] = []
         #: The message that explains a failed write. The alarm goes with it, or with the next good write.
         self._failed: str | None = None
+        self._logged = False
 
     def read(self) -> Sample:
         self.group.prepare()
@@ -97,11 +98,7 @@ class Channel:
     def update(self) -> Sample:
         """Reads the source, and tells subscribers if that differs from what they were last told."""
         pv, old = self.pv, self._sample
-        value = pv.read(self.source)
-        if pv.alarm:
-            alarm = pv.alarm(self.source)
-        else:
-            alarm = UNKNOWN if pv.kind is Kind.DOUBLE and _has_nan(value) else NO_ALARM
+        value, alarm = self._from_source()
         if self._failed is not None:
             if self._failed == self.group.message:
                 alarm = max(alarm, FAILED, key=lambda each: each.severity)
@@ -120,6 +117,21 @@ class Channel:
             if subscription.mask & events:
                 subscription.send(sample)
         return sample
+
+    def _from_source(self) -> tuple[Any, Alarm]:
+        """Never raises: the controller posts through here, and one bad PV must not take the girder with it."""
+        pv = self.pv
+        try:
+            value = pv.read(self.source)
+            if pv.alarm:
+                return value, pv.alarm(self.source)
+            return value, UNKNOWN if pv.kind is Kind.DOUBLE and _has_nan(value) else NO_ALARM
+        except Exception:
+            if not self._logged:
+                log.exception("%s cannot be read", self.name)
+            self._logged = True
+            blank = {Kind.STRING: "", Kind.TEXT: "", Kind.DOUBLE: math.nan}.get(pv.kind, 0)
+            return [blank] * pv.count if pv.count > 1 and pv.kind is not Kind.TEXT else blank, UNKNOWN
 
     def subscribe(self, subscription: Subscription) -> None:
         subscription.send(self.read())

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ioc.support import FAR, HOME, INVALID, MAJOR, once_under_way, parked, unmoved, until
+from ioc.support import FAR, HOME, INVALID, MAJOR, NEAR, once_under_way, parked, unmoved, until
 
 from girder_ioc.errors import GirderError
 
-UM, MINOR = 0.0015, 1
+MINOR = 1
 EXAMPLE = tomllib.loads((Path(__file__).parents[2] / "db/lcls.toml").read_text())
 SITE = {"linear_pots": EXAMPLE["girders"][0]["linear_pots"]}
 
@@ -22,7 +22,7 @@ def test_a_staged_pose_waits_for_go(rig):
     assert (rig.get("STAGE:OK"), rig.get("STAGE:WHY"), rig.get("FRONT:X")) == ("Yes", "", 0)
     rig.put("REAR:Y", 0.02)  # an axis that nobody staged follows its setpoint
     rig.put("STAGE:GO", 1)
-    assert rig.pose() == pytest.approx([0.05, 0, 0, 0.02, -0.1], abs=UM)
+    assert rig.pose() == pytest.approx([0.05, 0, 0, 0.02, -0.1], abs=NEAR)
     rig.put("FRONT:X", 0.04)
     assert rig.get("STAGE:FRONT:X") == 0.04
 
@@ -56,7 +56,7 @@ def test_a_button_ignores_the_zero_of_its_release(rig):
         rig.put("STAGE:GO", 0)
     with once_under_way(rig, lambda: (rig.put("STOP", 0), rig.put("Y.STOP", 0))):
         rig.put("Y", 0.2)
-    assert rig.pose()[1] == pytest.approx(0.2, abs=UM)
+    assert rig.pose()[1] == pytest.approx(0.2, abs=NEAR)
 
 
 def test_reset_is_refused_until_the_cause_has_gone(rig, wire):
@@ -80,7 +80,7 @@ def test_a_cam_turned_by_hand_needs_sync_which_takes_the_pose_reached(rig, wire)
         assert wire.put("RESET", 1) == "ECA_PUTFAIL"
         rig.put("SYNC", 1)
     assert rig.get("STATE") == "Idle"
-    assert rig.get("POSE") == pytest.approx(rig.pose(), abs=0.002)
+    assert rig.get("POSE") == pytest.approx(rig.pose(), abs=NEAR)
 
 
 def test_disabling_stops_the_move_and_parks_the_girder(rig):
@@ -99,21 +99,21 @@ def test_maintain_lifts_the_limits_and_warns_and_operate_brings_them_back(rig, w
     assert (wire.severity("MODE"), wire.severity("ROLL.RBV")) == (MINOR, 0)
     assert wire.read("ROLL", "control").metadata.upper_ctrl_limit > 2
     rig.put("ROLL", 1.05)
-    assert rig.pose()[4] == pytest.approx(1.05, abs=0.002)
+    assert rig.pose()[4] == pytest.approx(1.05, abs=NEAR)
     rig.put("MODE", "Operate")
     assert wire.posted()["ROLL.HLM"][::2] == [1, 1]
     with unmoved(rig):
         rig.put("ROLL", 1.1)
     rig.put("ROLL", 1.02)  # from outside a limit, toward it
-    assert rig.pose()[4] == pytest.approx(1.02, abs=0.002)
+    assert rig.pose()[4] == pytest.approx(1.02, abs=NEAR)
 
 
 def test_the_alarm_of_a_refused_write_goes_with_its_message(rig, wire):
-    with once_under_way(rig, lambda: wire.put("MODE", "Maintain")):
-        rig.put("Y", 0.5)
+    rig.put("Y", FAR, wait=False)
+    assert wire.put("MODE", "Maintain") == "ECA_PUTFAIL"
     assert (rig.get("MODE"), wire.severity("MODE")) == ("Operate", MAJOR)
     assert rig.get("MESSAGE") == "MODE refused: the girder is moving. Wait, or STOP"
-    rig.put("Y", 0.5)
+    rig.put("STOP", 1)
     assert wire.severity("MODE") == 0
 
 
@@ -130,7 +130,7 @@ def test_a_written_limit_holds_for_every_motor_that_would_cross_it(rig, wire):
     assert rig.get("QUAD:Y.LLM") == low
     rig.put("QUAD:Y.HLM", high)
     rig.put("Y", 0.03)
-    assert rig.pose()[1] == pytest.approx(0.03, abs=UM)
+    assert rig.pose()[1] == pytest.approx(0.03, abs=NEAR)
 
 
 def test_the_published_reach_is_just_what_would_be_accepted(rig):
@@ -183,4 +183,4 @@ def test_linear_pots_that_cannot_be_read_turn_invalid_and_cannot_be_zeroed(rig, 
     assert wire.put("LP:ZERO", 1) == "ECA_PUTFAIL"
     assert "cannot be read" in rig.get("MESSAGE")
     rig.put("Y", 0.02)
-    assert rig.pose()[1] == pytest.approx(0.02, abs=UM)
+    assert rig.pose()[1] == pytest.approx(0.02, abs=NEAR)

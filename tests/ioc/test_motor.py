@@ -116,6 +116,7 @@ def test_a_number_written_as_text_moves(rig):
 
 
 def test_a_refusal_leaves_the_move_under_way_alone(rig, wire):
+    wire.channel("Y.LVIO"), wire.channel("Y.RBV")
     put = wire.start("Y", 0.6)
     wire.start("Y", 50)
     assert (wire.read("Y.LVIO").data[0], wire.severity("Y.RBV")) == (1, 0)
@@ -126,7 +127,7 @@ def test_a_refusal_leaves_the_move_under_way_alone(rig, wire):
 
 def test_a_write_that_another_motor_displaces_fails_and_that_other_succeeds(rig, wire):
     wire.channel("Y")
-    first, second = wire.start("FRONT:Y", 0.5), wire.start("Y", 0.01)
+    first, second = wire.start("FRONT:Y", 0.8), wire.start("Y", 0.01)
     assert [wire.answer(put).status.name for put in (first, second)] == [OK, OK]
     assert (wire.severity("FRONT:Y.RBV"), wire.severity("Y.RBV")) == (MAJOR, 0)
     assert "FRONT:Y did not arrive" in rig.get("MESSAGE")

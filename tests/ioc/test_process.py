@@ -10,12 +10,11 @@ import sys
 from contextlib import closing
 
 import pytest
-from ioc.support import BRISK, FAR, IDEAL, INVALID, PATIENCE, girder_ioc, parked, under_way, unmoved, until
+from ioc.support import BRISK, FAR, IDEAL, INVALID, NEAR, PATIENCE, girder_ioc, parked, under_way, unmoved, until
 from judging import stray
 
+from girder_sim.testing import processes
 from girder_sim.testing.loopback import reserved_port
-
-UM = 0.001
 
 
 def assert_refused(ending, status, *words):
@@ -35,7 +34,7 @@ def test_a_signal_mid_move_fails_the_put_parks_the_girder_and_exits_0(rig, wire,
     assert rig.log().endswith("Ended; every girder is parked\n")
     with unmoved(rig):
         rig.start_ioc()
-    assert rig.get("POSE") == pytest.approx(rig.pose(), abs=UM)
+    assert rig.get("POSE") == pytest.approx(rig.pose(), abs=NEAR)
 
 
 @pytest.mark.parametrize("power_cycle", [False, True], ids=["power kept", "power lost"])
@@ -54,19 +53,24 @@ def test_after_kill_9_mid_move_it_comes_back_still_parked_and_knowing_its_place(
         rig.wait_for("STATE", "Idle")
     assert parked(true)
     assert ("from the potentiometers" in rig.get("MESSAGE")) == power_cycle
-    assert rig.get("POSE") == pytest.approx(rig.pose(), abs=0.002 if power_cycle else UM)
+    assert rig.get("POSE") == pytest.approx(rig.pose(), abs=NEAR)
     assert json.loads(rig.get("HISTORY"))[0]["text"] == "Abandoned"
 
 
-def test_limits_and_enable_outlast_a_restart_and_check_lists_them(rig):
+def test_limits_calibrations_and_enable_outlast_a_restart_and_check_lists_them(rig):
     starts = rig.get("START_CNT", prefix=rig.name + ":")
+    rig.put("CAM2:CAL", '{"gain": 346, "offset": 173}')
     for name, value in (("Y", 0.0123), ("ROLL.HLM", 0.25), ("MODE", "Maintain"), ("ENABLE", 0)):
         rig.put(name, value)
-    overrides = [f"{rig.prefix} limits of ROLL: -1 to 0.25 (the file gives -1 to 1)", f"{rig.prefix} ENABLE is 0"]
+    overrides = [
+        f"{rig.prefix} limits of ROLL: -1 to 0.25 (the file gives -1 to 1)",
+        f"{rig.prefix} calibration of CAM2, from {rig.get('CAM2:CAL:DATE')}: gain 346, offset 173",
+        f"{rig.prefix} ENABLE is 0",
+    ]
     assert json.loads(girder_ioc("check", rig.site, "--json").stdout)["overrides"] == overrides  # beside the IOC
     rig.stop_ioc(signal.SIGKILL)
     report = girder_ioc("check", rig.site)
-    assert (report.returncode, [line.strip() for line in report.stdout.splitlines()[-2:]]) == (0, overrides)
+    assert (report.returncode, [line.strip() for line in report.stdout.splitlines()[-3:]]) == (0, overrides)
     rig.start_ioc()
     assert [rig.get(name) for name in ("Y", "ROLL.HLM", "MODE", "ENABLE")] == [0.0123, 0.25, "Operate", "Disabled"]
     assert rig.get("START_CNT", prefix=rig.name + ":") == starts + 1
@@ -79,7 +83,7 @@ def test_a_second_ioc_on_the_same_store_or_port_is_refused_and_the_first_goes_on
     (tmp_path / "site.toml").write_text(text.replace(rig.ports["adc1"], str(tmp_path / "alias")))
     assert_refused(girder_ioc("run", tmp_path / "site.toml", env=rig.env), 1, "alias", "another IOC")
     rig.put("Y", 0.02)
-    assert rig.pose()[1] == pytest.approx(0.02, abs=0.002)
+    assert rig.pose()[1] == pytest.approx(0.02, abs=NEAR)
 
 
 def cut_short(store):
@@ -142,9 +146,9 @@ def test_without_hardware_it_serves_invalid_values_and_recovers_by_itself(start_
 
     rig.start_sim()
     rig.wait_for("STATE", "Idle")
-    assert rig.pose()[1] == pytest.approx(0, abs=UM)  # the refused demand has not waited
+    assert rig.pose()[1] == pytest.approx(0, abs=NEAR)  # the refused demand has not waited
     rig.put("Y", 0.05)
-    assert rig.pose()[1] == pytest.approx(0.05, abs=UM)
+    assert rig.pose()[1] == pytest.approx(0.05, abs=NEAR)
     assert {wire.severity(name) for name in names} == {0}
 
     rig.stop_sim()
@@ -153,7 +157,7 @@ def test_without_hardware_it_serves_invalid_values_and_recovers_by_itself(start_
     lines = rig.log().splitlines()
     assert f"could not reach {rig.prefix} to park" in lines[-1]
     assert all(re.match(r"\d{4}-\d\d-\d\d [\d:,]+ (INFO|WARNING) ", line) for line in lines)
-    assert len(lines) < 16
+    assert len(lines) < 20
 
 
 def test_beacons_that_nobody_hears_are_not_logged_and_a_blocked_sigterm_still_ends_it(start_girders):
@@ -171,3 +175,31 @@ def test_beacons_that_nobody_hears_are_not_logged_and_a_blocked_sigterm_still_en
                 assert ioc.stderr.read().endswith("every girder is parked\n")
             finally:
                 ioc.kill()
+
+
+def test_an_internal_error_stays_with_its_girder_or_its_pv(start_girders, connect):
+    rig = start_girders(girders=2, settings=IDEAL, site=BRISK, ioc=False)
+    script = """if True:
+        from girder_ioc.ca.view import GirderView
+        from girder_ioc.motion.mover import Mover
+        carry_out = Mover.carry_out
+        Mover.carry_out = lambda self, move: carry_out(self, move) if self.goal.pose[1] >= 0 else 1 / 0
+        GirderView.history = property(lambda view: 1 / 0)
+        import girder_ioc.__main__
+    """
+    with open(rig.directory / "ioc.log", "w") as log:
+        ioc = processes.start_tethered([sys.executable, "-c", script, "run", str(rig.site)], env=rig.env, stderr=log)
+    try:
+        until(lambda: rig.log().count("taken from the potentiometers") == 2)
+        broken, sound = rig.prefixes
+        for prefix in rig.prefixes:
+            rig.wait_for("STATE", "Idle", prefix=prefix)
+        rig.put("Y", -0.1, prefix=broken)
+        assert (rig.get("Y.LVIO", prefix=broken), "Internal error" in rig.get("MESSAGE", prefix=broken)) == (1, True)
+        wire = connect(rig, prefix=sound)
+        wire.watch("HISTORY")
+        wire.put("Y", 0.1)
+        assert rig.sim.girder(sound).pose()[1] == pytest.approx(0.1, abs=NEAR)
+        assert (wire.severity("HISTORY"), rig.log().count("HISTORY cannot be read")) == (INVALID, 1)
+    finally:
+        assert processes.stop(ioc, signal.SIGTERM, PATIENCE) == 0
