@@ -17,7 +17,7 @@ from .ca.channel import Group
 from .ca.database import Database, ioc_prefix, site_tables
 from .ca.line import LineView, Stats
 from .ca.server import Server
-from .ca.view import GirderView
+from .ca.view import MAX_HEARING, GirderView
 from .hardware.claims import claim_ports
 from .hardware.line import SerialLine
 from .motion.girder import Girder
@@ -71,7 +71,7 @@ def run_ioc(site: Site, companion: Companion | None = None) -> None:
             log.warning("Ended; could not reach %s to park", " ".join(unparked))
         else:
             log.info("Ended; every girder is parked")
-        await asyncio.sleep(0.02)  # the last completions go out
+        await asyncio.sleep(MAX_HEARING + 0.02)  # the last completions go out
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks)

@@ -33,6 +33,8 @@ class Group:
         self._sorted = True
         self._timer: asyncio.Handle | None = None
         self._posted = -math.inf
+        #: When subscribers will have dealt with the end of the last move. No put that waited completes before.
+        self.heard_at = -math.inf
 
     def prepare(self) -> None:
         """Called before values are read."""
@@ -55,6 +57,10 @@ class Group:
 
     def unwatch(self, channel: Channel) -> None:
         self._watched.remove(channel)
+
+    def subscribers(self, field: str) -> int:
+        """To this field, over all motors."""
+        return sum(len(channel.subscriptions) for channel in self._watched if channel.pv.name == field)
 
     def post(self, slow: bool = False) -> None:
         """Posts what has changed, now."""
@@ -81,12 +87,12 @@ class Group:
 
 
 class Channel:
-    __slots__ = ("_failed", "_logged", "_sample", "_subscriptions", "group", "name", "order", "pv", "source")
+    __slots__ = ("_failed", "_logged", "_sample", "group", "name", "order", "pv", "source", "subscriptions")
 
     def __init__(self, name: str, pv: Pv, source: Any, group: Group, order: int = 0) -> None:
         self.name, self.pv, self.source, self.group, self.order = name, pv, source, group, order
         self._sample: Sample | None = None
-        self._subscriptions: list[Subscription] = []
+        self.subscriptions: list[Subscription] = []
         #: The message that explains a failed write. The alarm goes with it, or with the next good write.
         self._failed: str | None = None
         self._logged = False
@@ -113,7 +119,7 @@ class Channel:
             if not events:
                 return Sample(value, alarm, limits, time.time()) if pv.deadband else old
         sample = self._sample = Sample(value, alarm, limits, time.time())
-        for subscription in self._subscriptions:
+        for subscription in self.subscriptions:
             if subscription.mask & events:
                 subscription.send(sample)
         return sample
@@ -135,13 +141,13 @@ class Channel:
 
     def subscribe(self, subscription: Subscription) -> None:
         subscription.send(self.read())
-        if not self._subscriptions:
+        if not self.subscriptions:
             self.group.watch(self)
-        self._subscriptions.append(subscription)
+        self.subscriptions.append(subscription)
 
     def unsubscribe(self, subscription: Subscription) -> None:
-        self._subscriptions.remove(subscription)
-        if not self._subscriptions:
+        self.subscriptions.remove(subscription)
+        if not self.subscriptions:
             self.group.unwatch(self)
 
     def write(self, value: Callable[[], Any], done: Callable[[BaseException | None], None]) -> None:
@@ -151,7 +157,11 @@ class Channel:
             _pending.discard(future)
             if not future.cancelled():
                 # The controller explains a move's outcome itself, before the move ends.
-                done(self._outcome(future.exception(), explained=self.pv.moves))
+                error = self._outcome(future.exception(), explained=self.pv.moves)
+                if future.get_loop().time() < self.group.heard_at:
+                    future.get_loop().call_at(self.group.heard_at, done, error)
+                else:
+                    done(error)
 
         assert self.pv.write
         try:

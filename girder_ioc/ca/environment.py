@@ -1,11 +1,16 @@
 """Makes the EPICS variables mean to caproto's server what they mean to that of EPICS base."""
 
+import fcntl
 import os
+import socket
+from contextlib import suppress
+from ipaddress import IPv4Interface
 
 import caproto as ca
 
 from ..errors import BadInput
 
+_GET_ADDRESS, _GET_NETMASK = 0x8915, 0x891B  # Linux's SIOCGIFADDR and SIOCGIFNETMASK
 _FALLBACKS = {
     "EPICS_CAS_SERVER_PORT": "EPICS_CA_SERVER_PORT",
     "EPICS_CAS_BEACON_PORT": "EPICS_CA_REPEATER_PORT",
@@ -36,3 +41,18 @@ def settle_environment() -> None:
         raise BadInput(str(error)) from None
     except ValueError:
         raise BadInput("EPICS_CAS_BEACON_ADDR_LIST must list hosts, each with an optional :PORT") from None
+
+
+def broadcast_address(address: str) -> str | None:
+    """That of the network on which this host has this address, if it is an interface's first."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        for _, name in socket.if_nameindex():
+            with suppress(OSError):  # it has no IPv4 address
+                own, mask = (
+                    socket.inet_ntoa(fcntl.ioctl(probe, request, name.encode().ljust(40, b"\0"))[20:24])
+                    for request in (_GET_ADDRESS, _GET_NETMASK)
+                )
+                network = IPv4Interface(f"{own}/{mask}").network
+                if own == address and network.prefixlen < 31:
+                    return str(network.broadcast_address)
+    return None

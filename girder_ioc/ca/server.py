@@ -12,10 +12,13 @@ import logging
 import socket
 import struct
 from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import caproto as ca
 from caproto.asyncio.server import Context, VirtualCircuit
+from caproto.asyncio.utils import _create_udp_socket, _DatagramProtocol
 from caproto.server.common import DisconnectedCircuit
 
 from ..errors import GirderError, Refused
@@ -24,7 +27,7 @@ from .access import PutLog, right_of
 from .channel import Channel, Group, Subscription
 from .codec import Sample, decode, encode, readable
 from .database import Database
-from .environment import settle_environment
+from .environment import broadcast_address, settle_environment
 
 log = logging.getLogger("girder_ioc")
 
@@ -254,10 +257,18 @@ class Server(Context):
 
     async def serve(self, listening: Callable[[], None]) -> None:
         async def announce(_: Any) -> None:
+            for address in {broadcast_address(interface) for interface in self.interfaces} - {None}:
+                # A socket on one interface's address hears no broadcast, which is how most clients search.
+                hear = partial(_DatagramProtocol, self, address, self.broadcaster_datagram_queue)
+                sock = sockets.enter_context(_create_udp_socket())
+                sock.bind((address, self.ca_server_port))
+                transport, _ = await asyncio.get_running_loop().create_datagram_endpoint(hear, sock=sock)
+                sockets.callback(transport.close)
             listening()
 
         try:
-            await self.run(startup_hook=announce)
+            with ExitStack() as sockets:
+                await self.run(startup_hook=announce)
         except (OSError, ca.CaprotoRuntimeError) as error:
             where = f"{', '.join(self.interfaces)} port {self.ca_server_port}"
             raise GirderError(f"Channel Access cannot listen on {where}: {error.__cause__ or error}") from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import json
 import math
 from collections.abc import Awaitable, Callable, Collection, Hashable
@@ -23,6 +24,8 @@ from .motor import Motor
 from .pv import Pv, Right
 
 T = TypeVar("T")
+
+_PER_EVENT, MAX_HEARING = 0.004, 0.05  # seconds
 
 
 class GirderView(Group):
@@ -81,6 +84,10 @@ class GirderView(Group):
             while self._done_last:
                 self._done_last.pop().pulsing = False
             self.post()
+            # ophyd works through DMOV events in a queue. If a script's put through another library completed first,
+            # and its next line were an ophyd move, that move would end at once on the event still in the queue.
+            if count := self.subscribers("DMOV"):
+                self.heard_at = asyncio.get_running_loop().time() + min(_PER_EVENT * (count + 1), MAX_HEARING)
 
     def accepted(self, name: str) -> None:
         if self.state is not State.Moving:

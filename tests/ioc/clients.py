@@ -14,7 +14,11 @@ from ophyd_async.epics import motor as async_motor
 
 @cache
 def engine():
-    return RunEngine(context_managers=[])
+    made = RunEngine(context_managers=[])
+    # ophyd-async wants its thread on pyepics's context, so aioca must not make one of its own there first.
+    epics.ca.use_initial_context()
+    made.loop.call_soon_threadsafe(epics.ca.use_initial_context)
+    return made
 
 
 def awaited(function):

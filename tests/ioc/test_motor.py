@@ -1,6 +1,7 @@
 """The motor's fields, and the order of its events on the wire."""
 
 import math
+import time
 
 import pytest
 from ioc.support import FAR, HOME, MAJOR, under_way, unmoved
@@ -56,6 +57,13 @@ def test_a_move_posts_one_pulse_and_its_last_readback_before_the_put_completes(r
     assert [int(bits) & 0x402 for bits in values("Y.MSTA")] == [0x400, 0x002]  # moving, then done
     assert values("Y.RBV") == sorted(values("Y.RBV"))
     assert values("Y.RBV")[-1] == pytest.approx(rig.pose()[[1, 3]].mean(), abs=1e-6)
+
+
+def test_a_put_completes_only_after_subscribers_to_done_have_had_time_to_hear_of_it(rig, wire):
+    """Or an ophyd move on the line after a `caput` would end at once. Load can only lengthen this wait."""
+    wire.watch(*(f"CAM{cam}.DMOV" for cam in range(1, 6)))
+    wire.put("Y", 0.01)
+    assert time.time() - wire.read("CAM5.DMOV").metadata.timestamp > 0.02
 
 
 @pytest.mark.parametrize("value", [50, 1e300], ids=["beyond the control limits", "absurd"])

@@ -56,6 +56,9 @@ connection: &{name}
         rig.wait_for("STATE", "Idle")
         rig.put("POSE", [0.05, 0.1, 0, -0.1, 0.05])
         assert rig.pose() == pytest.approx([0.05, 0.1, 0, -0.1, 0.05], abs=0.0012)
+        assert rig.sim.girder().breaches() == []
+        if protocol == "mcode":
+            return  # opening a port again is the same for every drive
 
         processes.stop(server, signal.SIGKILL, PATIENCE)
         rig.wait_for("CAM1:STEPS.SEVR", "INVALID")

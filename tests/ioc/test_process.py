@@ -138,7 +138,7 @@ def test_a_bad_epics_variable_exits_2_and_is_named(start_girders):
 def test_without_hardware_it_serves_invalid_values_and_recovers_by_itself(start_girders, connect):
     rig = start_girders(settings=IDEAL, site=BRISK, sim=False)
     wire = connect(rig)
-    assert (rig.get("STATE"), rig.ports["drive1"] in rig.get("MESSAGE")) == ("Offline", True)
+    assert (rig.get("STATE"), "cannot be used: No such file" in rig.get("MESSAGE")) == ("Offline", True)
     names = ("STATE", "Y.RBV", "CAM1.RBV", "POSE:RBV", "POSE:POTS", "CAM1:STEPS", "CAM1:BRAKE", "CAM1:POT:VOLTS")
     assert {wire.severity(name) for name in names} == {INVALID}
     rig.put("Y", 0.1)

@@ -71,6 +71,13 @@ def test_a_name_that_is_not_ours_gets_no_channel(wire):
     assert wire.read("Y.").status.success
 
 
+def test_an_ioc_kept_to_one_interface_answers_a_search_broadcast_on_it(rig):
+    loopback = f"127.255.255.255:{rig.env['EPICS_CA_SERVER_PORT']}"
+    script = f"import epics; print(epics.caget('{rig.prefix}Y.EGU', connection_timeout=30))"
+    env = rig.env | {"EPICS_CA_ADDR_LIST": loopback}
+    assert subprocess.check_output([sys.executable, "-c", script], env=env, text=True) == "mm\n"
+
+
 def test_a_client_that_reads_nothing_is_dropped_and_the_others_go_on(rig, wire, connect):
     wire.watch("Y.DMOV")
     deaf = connect(rig, user="deaf")
