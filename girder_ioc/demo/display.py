@@ -19,7 +19,7 @@ from ..errors import GirderError
 from ..kinematics import CAM_NAMES, POSE_NAMES
 from ..motion.girder import Girder, State
 
-_ROWS = 8
+_ROWS = 4  # more would push what to type off the screen
 _COLOURS = {State.Idle: "green", State.Moving: "yellow", State.Fault: "red", State.Offline: "magenta"}
 
 
@@ -47,7 +47,8 @@ def _instructions(girders: list[Girder], simulator: str) -> str:
     port = os.environ.get("EPICS_CAS_SERVER_PORT")
     own_port = f"\n  export EPICS_CA_SERVER_PORT={port}" if port else ""
     put, get = "caproto-put --no-repeater --notify --timeout 60", "caproto-get --no-repeater"
-    return f"""Ready: {names} on simulated hardware, on loopback only. In another terminal:
+    return f"""Ready: {names} on simulated hardware, on loopback only.
+In another terminal:
 
   export PATH={tools}:"$PATH"
   export EPICS_CA_ADDR_LIST=127.0.0.1 EPICS_CA_AUTO_ADDR_LIST=NO{own_port}
@@ -78,12 +79,13 @@ def _table(rows: list[tuple[str, State, list[str], str]], total: int) -> Group:
     for table, titles in ((pose, ("mm, mrad", *POSE_NAMES, "state")), (cams, ("degrees", *CAM_NAMES, "brakes"))):
         for index, title in enumerate(titles):
             table.add_column(title, justify="right" if 1 <= index <= 5 else "left", min_width=8)
-    notes = []
+    notes: dict[str, list[str]] = {}
     for prefix, state, cells, message in rows:
         pose.add_row(Text(prefix), *cells[:5], Text(state.name, _COLOURS.get(state, "")))
         cams.add_row(Text(prefix), *cells[5:])
         if message:
-            notes.append(Text(f"{prefix} {message}"))
+            notes.setdefault(message, []).append(prefix)
+    lines = [" ".join([*prefixes, message]) for message, prefixes in notes.items()]
     if total > len(rows):
-        notes.append(Text(f"... and {total - len(rows)} more: see girder-ioc status"))
-    return Group(pose, cams, *notes)
+        lines.append(f"... and {total - len(rows)} more: see girder-ioc status")
+    return Group(pose, cams, *map(Text, lines))
