@@ -7,6 +7,7 @@ import random
 import selectors
 from collections import deque
 from pathlib import Path
+from threading import Semaphore, Thread
 
 import numpy as np
 
@@ -60,40 +61,57 @@ class Killed(BaseException):
 
 
 class VirtualLine:
-    """Runs each job at once on a clock of its own, and hands over the result when the loop has caught up."""
+    """Runs each job at once on a clock of its own, and hands over the result when the loop has caught up.
+
+    A job that waits out time-outs would get far ahead, and sample a future that commands still to come may change.
+    So on a line with bad replies it runs in a thread, which takes turns with the loop.
+    """
 
     def __init__(self, bench, url, baud):
         self.url, self.baud, self.devices = url, baud, 0
         self._bench, self._bus, self._replies, self._time = bench, bench.world.bus(url), [], 0.0
-        self._order, self._waiting, self._busy = itertools.count(), deque(), False
+        self._order, self._waiting, self._future = itertools.count(), deque(), None
+        self._loop, self._jobs_turn, self._loops_turn = asyncio.get_running_loop(), Semaphore(0), Semaphore(0)
 
     async def run(self, job, urgent=False):
-        future = asyncio.get_running_loop().create_future()
+        future = self._loop.create_future()
         (self._waiting.appendleft if urgent else self._waiting.append)((job, future))
-        if not self._busy:
+        if not self._future:
             self._next()
         return await future
 
-    def _next(self, deliver=None):
-        if deliver:
-            deliver()
+    def _next(self, outcome=None, value=None):
+        if outcome and not self._future.done():
+            outcome(value)
         while self._waiting and self._waiting[0][1].cancelled():
             self._waiting.popleft()
-        self._busy = bool(self._waiting)
-        if not self._busy:
+        job, self._future = self._waiting.popleft() if self._waiting else (None, None)
+        if job is None:
             return
-        job, future = self._waiting.popleft()
         self._time = max(self._time, now()) + self._bench.latency()
+        self._threaded = bool(self._bus.bad_replies)
+        if self._threaded:
+            Thread(target=lambda: (self._attempt(job), self._loops_turn.release()), daemon=True).start()
+            self._loops_turn.acquire()
+        else:
+            self._attempt(job)
+
+    def _attempt(self, job):
         try:
-            outcome = (future.set_result, job(self))
+            outcome = (self._future.set_result, job(self))
         except Killed:
             return
         except Exception as error:
-            outcome = (future.set_exception, error)
-        future.get_loop().call_at(self._time, self._next, lambda: future.done() or outcome[0](outcome[1]))
+            outcome = (self._future.set_exception, error)
+        self._loop.call_at(self._time, self._next, *outcome)
 
     def give_way(self):
-        pass
+        if self._threaded and self._time > self._loop.time() + 0.03:
+            self._loop.call_at(self._time, lambda: (self._jobs_turn.release(), self._loops_turn.acquire()))
+            self._loops_turn.release()
+            self._jobs_turn.acquire()
+        if self._future.cancelled():
+            raise RuntimeError("abandoned")
 
     def now(self):
         return self._time

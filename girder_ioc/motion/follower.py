@@ -24,6 +24,7 @@ from .timing import now
 _ANY_ORDER = 0.5  # a move whose disorder is below this needs no steering
 _LEAST_SHARE = 0.02  # of the acceleration, so that a cam which hardly turns can still be corrected
 _RAMP_PERIOD = 0.06  # seconds between readings while the speed changes
+_STALLED = 0.3  # seconds by which one reading of the counters may be held up
 _FRUITLESS_STARTS = 4
 
 
@@ -134,10 +135,12 @@ class _Run:
         return self._path.length - self._along
 
     async def _measure(self) -> bool:
-        """Takes the progress and the gaps from the counters. False if the cams are no longer running."""
+        """Takes the progress and the gaps from the counters. False if the cams may no longer be running."""
         counts = await self._follower.read()
         self._left()
         asked, answered = np.array(counts.asked), np.array(counts.answered)
+        if answered[-1] - asked[0] > _STALLED + 10 * self._drive.spacing:
+            return False  # some cams may have stopped since they were read, and steering on that would part them
         rates = self._path.rates(self._along - 5, 10)
         speeds = rates * self._speed
         steps = self._follower.position.steps + speeds * (self._time - (asked + answered) / 2)
@@ -168,7 +171,8 @@ class _Run:
         self._aim = min(max(aim, self._aim), path.length)
         targets = path.at(self._aim)
 
-        closing = self._gaps / max(0.15, 2 * limits.period)
+        # A correction that a lost reply leaves standing must not overshoot.
+        closing = self._gaps / (max(0.15, 2 * limits.period) + self._drive.stall)
         toward = np.sign(targets - path.at(self._along) + self._gaps)
         speeds = np.maximum((speed * path.rates(along, speed * hold) + closing) * toward, 0)
         speeds /= max(1.0, float(speeds.max()) * STEP / self._motion.speed)

@@ -16,6 +16,7 @@ _SKEW, _BEND, _SPLIT = 0.55, 0.7, 0.4
 _ABANDONED_MM = 0.028  # of the 0.05 that an abandoned move may stray; the rest is for the bend and the skew
 _HICCUP = 0.04  # seconds for which the host may stall in the middle of a group of commands
 _LONGEST_PERIOD = 0.17  # more than five readbacks a second
+_JAM_SHOWS, _JAM_TIME = 0.16, 0.22  # seconds; the second, at the default speed, stops a jam within 6 degrees
 _COMMANDS_A_ROUND = 22
 _TINY = 1e-12
 
@@ -60,6 +61,8 @@ def pace(
 
     # A stop reaches the five cams one after another, and the last runs on meanwhile.
     speed = min(top, _SKEW / (path.skew * spacing + _TINY))
+    # A jam shows in the potentiometers, is checked against the counters, and only then can the stop have the line.
+    speed = min(speed, top * _JAM_TIME / (_JAM_SHOWS + 20 * spacing))
     # Between corrections, and all through a stop, the cams go straight on in steps: speed * time + braking <= run.
     run = math.sqrt(_BEND / (path.bend + _TINY))
     blind = round_time + stall

@@ -19,7 +19,7 @@ _LINEAR_PERIOD = 0.2
 _SUPPLY_MARGIN = 0.2  # of the expected excitation
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reading:
     asked: float
     answered: float

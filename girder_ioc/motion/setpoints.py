@@ -51,6 +51,8 @@ class Envelope:
         self.index = {name: index for index, name in enumerate(self.names)}
         self._rows = np.array([axis.row for axis in layout.axes.values()])
         self._low, self._high = np.array([limits[name] for name in self.names]).T
+        # A cam within half a step of its limit comes to rest on it.
+        self._margins = np.array([1e-9] * len(layout.axes) + [0.49 * STEP] * 5)
 
     def unit(self, name: str) -> str:
         return "deg" if name in CAM_NAMES else self.layout.axes[name].unit
@@ -174,7 +176,7 @@ class Envelope:
         """How far values lie beyond the limits; NaN out of reach. What starts outside a limit may not get worse."""
         low = np.fmin(self._low, np.fmin(start.values, first))
         high = np.fmax(self._high, np.fmax(start.values, first))
-        return np.maximum(low - values, values - high) - 1e-9
+        return np.maximum(low - values, values - high) - self._margins
 
     def _obstacle(self, start: Setpoints, sample: Callable[[Array], Array], here: Array, there: Array) -> str | None:
         count = min(9 + int(np.abs(there - here).max() * 4), 1441)

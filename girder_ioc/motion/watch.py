@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,15 @@ _WANDER, _WANDER_WITH_TABLE = 0.14, 0.06
 _AVERAGED = 4
 _SINGLE_READING = 0.2  # degrees more for one reading than for an average
 _REBASE_DEGREES, _REBASE_SECONDS = 1.0, 600.0
+_COMPARED = 8  # readings back, in which a sudden change of error is looked for
+
+
+class _Sighting(NamedTuple):
+    """A reading against the steps. When the ADC sampled it, each cam was within `half` of `middle`."""
+
+    middle: Array
+    half: Array
+    errors: Array
 
 
 class Watch:
@@ -25,7 +35,7 @@ class Watch:
         self._acceleration = spec.motion.speed / spec.motion.ramp_time
         self._trace: deque[tuple[float, float, Array]] = deque()  # earliest and latest time, and the angles
         self._rest_errors: deque[Array] = deque(maxlen=_AVERAGED)
-        self._recent: deque[Reading] = deque(maxlen=4)
+        self._recent: dict[Reading, _Sighting] = {}  # oldest first
         self._still_since = -math.inf
         #: Potentiometer minus steps, in degrees, beyond what the ADC's lag explains.
         self.errors = np.full(5, np.nan)
@@ -34,6 +44,7 @@ class Watch:
     def restart(self) -> None:
         """Forgets the comparison so far, because the steps or the potentiometers have a new meaning."""
         self._trace.clear()
+        self._recent.clear()
         self._rest_errors.clear()
         self._base_angles, self._base_errors, self._base_times = np.zeros(5), np.full(5, np.nan), np.full(5, -np.inf)
 
@@ -45,6 +56,7 @@ class Watch:
     def set_moving(self) -> None:
         self._still_since = math.inf
         self._rest_errors.clear()
+        self._recent.clear()
 
     def set_still(self, time: float) -> None:
         self._still_since = time
@@ -64,16 +76,21 @@ class Watch:
 
     def judge(self, reading: Reading, pots: Pots, steps: Array, known: Array) -> str | None:
         """Why this reading contradicts the steps, or None."""
-        if not self._recent or self._recent[-1] is not reading:
-            self._recent.append(reading)
         settled = reading.asked >= self.settled_at or not self._trace
-        low, high = (steps * STEP,) * 2 if settled else self._span(reading)
-        middle, half = (low + high) / 2, (high - low) / 2
-        errors = wrap(pots.angles(reading.ratios) - middle)
+        middle, half, errors = self._recent[reading] = self._sight(reading, pots, steps if settled else None)
+        if len(self._recent) > _COMPARED:
+            del self._recent[next(iter(self._recent))]
         self.errors = np.where(known, errors - np.clip(errors, -half, half), np.nan)
         if (wrong := known & ~(np.abs(self.errors) <= self._tolerance)).any():
             self._rest_errors.clear()
             return self._explain(wrong, self.errors, middle, moving=not settled)
+
+        wander = np.where(pots.tabled, _WANDER_WITH_TABLE, _WANDER)
+        if not settled and (known & (self._jumps(wander) != 0)).any():
+            # Earlier readings were sighted against guesses at steps that have since been read.
+            self._recent = {old: self._sight(old, pots) for old in self._recent if old.asked > self._trace[0][1]}
+            if (wrong := known & ((jumps := self._jumps(wander)) != 0)).any():
+                return self._explain(wrong, jumps, middle, moving=True)
 
         allowed = self._slip + half + _SINGLE_READING
         if settled:
@@ -82,7 +99,7 @@ class Watch:
                 return None
             errors, allowed = sum(self._rest_errors, np.zeros(5)) / _AVERAGED, np.full(5, self._slip)
         turned = np.abs(wrap(middle - self._base_angles))
-        allowed = allowed + np.where(pots.tabled, _WANDER_WITH_TABLE, _WANDER) * np.sqrt(turned + half)
+        allowed = allowed + wander * np.sqrt(turned + half)
         slips = errors - self._base_errors
         if (wrong := known & (np.abs(slips) > allowed)).any():
             return self._explain(wrong, slips, middle, moving=not settled)
@@ -92,6 +109,24 @@ class Watch:
             self._base_angles[stale], self._base_errors[stale] = middle[stale], errors[stale]
             self._base_times[stale] = reading.asked
         return None
+
+    def _sight(self, reading: Reading, pots: Pots, steps_at_rest: Array | None = None) -> _Sighting:
+        low, high = self._span(reading) if steps_at_rest is None else (steps_at_rest * STEP,) * 2
+        middle = (low + high) / 2
+        return _Sighting(middle, (high - low) / 2, wrap(pots.angles(reading.ratios) - middle))
+
+    def _jumps(self, wander: Array) -> Array:
+        """Each cam's change of error within the last few readings, if nothing explains it, and else 0.
+
+        Late in a long move this sees a jam sooner than the comparison with the move's start, which must allow for more.
+        """
+        if not self._recent:
+            return np.zeros(5)
+        middles, halves, errors = np.array(list(self._recent.values())).swapaxes(0, 1)
+        changes, doubts = errors[-1] - errors, halves[-1] + halves
+        allowed = self._slip + _SINGLE_READING + doubts + wander * np.sqrt(np.abs(middles[-1] - middles) + doubts)
+        jumps = np.where(np.abs(changes) > allowed, changes, 0)
+        return jumps.max(axis=0) + jumps.min(axis=0)
 
     def _span(self, reading: Reading) -> tuple[Array, Array]:
         """The lowest and highest angle that each cam may have had when the ADC sampled it."""
@@ -125,8 +160,8 @@ class Watch:
         finding = f"{name}'s potentiometer is {errors[cam]:+.2f} degrees from its steps ({angles[cam]:z.2f} degrees)"
         if abs(errors[cam]) > 12:
             return f"{finding}: an open wiper, its dead band, or the cam was turned. Mend it and RESET, or SYNC"
-        newest = self._recent[-1]
-        if moving and len(self._recent) > 2 and all((newest.volts == old.volts).all() for old in self._recent):
+        volts = [reading.volts for reading in self._recent][-4:]
+        if moving and len(volts) > 2 and not np.ptp(volts, axis=0).any():
             return (
                 f"{finding}, and no reading changes: the ADC is frozen (restart it, then RESET), "
                 "or the cams are jammed or their brakes stuck (free them, then SYNC)"

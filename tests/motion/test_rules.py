@@ -211,3 +211,13 @@ async def test_girders_that_share_their_lines_move_together_and_outlive_a_dead_o
             sim = bench.control.girder(prefix)
             assert sim.pose() == pytest.approx(LONG, abs=0.0013) and sim.breaches() == []
             assert (stray(sim.path(0.01), np.zeros(5), LONG) < [0.010, 0.020]).all()
+
+
+async def test_a_pose_with_a_cam_on_its_limit_can_be_returned_to(start):
+    bench = await start(extra="limits.roll = [-5.0, 5.0]")
+    await bench.move("ROLL", -0.01)
+    await bench.move("CAM4", -90)
+    pose = bench.setpoints()
+    await bench.move("CAM4", -85)
+    await bench.move("POSE", pose)
+    assert bench.sim.pose() == pytest.approx(pose, abs=0.0013)
