@@ -23,8 +23,9 @@ def commands(heading, prefix):
     return [line.split() for line in lines.splitlines()]
 
 
-def follow(heading, rig, run, noise=0.0):
+def follow(heading, rig, run, noise=0.0, meddle=lambda words: None):
     for line, (program, *words) in enumerate(commands(heading, rig.prefix)):
+        meddle(words)
         if program == "measure":
             save_survey(words[0], rig.pose(), noise=noise, seed=100 * SEED + line)
         elif program == "caput":
@@ -57,9 +58,13 @@ def test_sweeps_leave_a_new_girder_true_to_3_um(start_girders, run):
 
 
 def test_surveys_alone_bring_a_kloe_mover_to_the_electron_side_pose(start_girders, run):
-    hidden = Settings(scramble=True, seed=SEED, start=[140, -35, -150, 20, 125])
+    def float_a_wiper_during_the_second_survey(words):
+        rig.inject("dead_band", 1, ratio=0.4) if "second.csv" in words else rig.clear()
+
+    hidden = Settings(scramble=True, seed=SEED, start=[120, -35, -150, 20, 125])
     rig = start_girders("kloe", settings=hidden, site=NEW)
-    follow("By survey", rig, run, noise=0.002)
+    follow("By survey", rig, run, noise=0.002, meddle=float_a_wiper_during_the_second_survey)
     errors = 1000 * (rig.pose() - ELECTRON)
     print(f"errors, um and urad: {errors.round(2)}")
-    assert np.abs(errors[:4]).max() < 10 and abs(errors[4]) < 20  # as good as the surveys, at 2 um rms
+    # One such survey fixes the pose to about 3 um and 5 urad, and a potentiometer's noise adds to that.
+    assert np.abs(errors[:4]).max() < 12 and abs(errors[4]) < 35
