@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ..motion.girder import State
 from .channel import Group
+from .pv import OFFLINE, UNKNOWN
 from .view import GirderView
 
 _WORST_FIRST = (State.Fault, State.Offline, State.Starting, State.Moving, State.Idle)
@@ -77,7 +78,5 @@ class LineView(Group):
             return [math.nan if girder.spec.z is None else girder.spec.z for girder in self.girders]
         for view in self._views:
             view.prepare()
-        return [
-            math.nan if view.girder.offline or view.girder.position.dispute else view.readbacks[view.motors[name].index]
-            for view in self._views
-        ]
+        motors = [view.motors[name] for view in self._views]
+        return [math.nan if each.alarm in (UNKNOWN, OFFLINE) else each.view.readbacks[each.index] for each in motors]

@@ -49,6 +49,7 @@ def test_a_dead_line_and_a_fault_touch_no_other_girder_and_are_logged_once(rig, 
     assert (rig.get("STATE", prefix=line.prefix), line.severity("STATE")) == ("Offline", INVALID)
     assert (np.isnan(line.read("LINE:Y").data).tolist(), line.severity("LINE:Y")) == ([False, False, True], INVALID)
 
+    rig.wait_for("CAM1:STEPS.SEVR", "INVALID", prefix=dead)  # the drive is missed later than the ADC
     rig.sim.girder(faulted).inject("open_wiper", cam=1)
     rig.wait_for("STATE", "Fault", prefix=faulted)
     rig.put("POSE", HOME, prefix=healthy)
