@@ -9,7 +9,7 @@ import resource
 import signal
 import sys
 from collections.abc import Awaitable, Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 
 from .assembly import build_girders
 from .ca.access import PutLog
@@ -19,7 +19,7 @@ from .ca.line import LineView, Stats
 from .ca.server import Server
 from .ca.view import MAX_HEARING, GirderView
 from .hardware.claims import claim_ports
-from .hardware.line import SerialLine
+from .hardware.line import Line, serial_lines
 from .motion.girder import Girder
 from .site import Site
 from .store import Store
@@ -37,13 +37,10 @@ def run_ioc(site: Site, companion: Companion | None = None) -> None:
     with suppress(ValueError, OSError):
         hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-    # A line's thread must not wait the usual 5 ms for the interpreter between two commands of a group.
+    # The lines' thread must not wait the usual 5 ms for the interpreter between two commands of a group.
     sys.setswitchinterval(0.0005)
 
-    async def main(store: Store, lines: ExitStack) -> None:
-        def open_line(url: str, baud: int) -> SerialLine:
-            return lines.enter_context(closing(SerialLine(url, baud)))
-
+    async def main(store: Store, open_line: Callable[[str, int], Line]) -> None:
         ending = _catch_signals()
         server = Server(site.access, PutLog(site.path.parent / site.ioc.put_log if site.ioc.put_log else None))
         girders = build_girders(site, open_line, store.memory)
@@ -78,9 +75,8 @@ def run_ioc(site: Site, companion: Companion | None = None) -> None:
         for task in ended:
             task.result()
 
-    with closing(Store(site.store)) as store, ExitStack() as lines:
-        lines.enter_context(claim_ports(site))
-        asyncio.run(main(store, lines))
+    with closing(Store(site.store)) as store, claim_ports(site), serial_lines() as open_line:
+        asyncio.run(main(store, open_line))
 
 
 def _catch_signals() -> asyncio.Event:

@@ -5,13 +5,12 @@ import heapq
 import itertools
 import random
 import selectors
-from collections import deque
 from pathlib import Path
-from threading import Semaphore, Thread
 
 import numpy as np
 
 from girder_ioc.assembly import build_girders
+from girder_ioc.hardware.line import Line
 from girder_ioc.motion.girder import State
 from girder_ioc.site import parse_site
 from girder_ioc.store import Store
@@ -36,6 +35,9 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self._clock = _Selector()
         super().__init__(self._clock)
 
+    def _write_to_self(self):
+        """There is no other thread to wake."""
+
     def time(self):
         return self._clock.time
 
@@ -56,80 +58,31 @@ def now():
     return asyncio.get_running_loop().time()
 
 
-class Killed(BaseException):
-    pass
+class VirtualWire:
+    """A serial port on one of the simulator's buses."""
 
-
-class VirtualLine:
-    """Runs each job at once on a clock of its own, and hands over the result when the loop has caught up.
-
-    A job that waits out time-outs would get far ahead, and sample a future that commands still to come may change.
-    So on a line with bad replies it runs in a thread, which takes turns with the loop.
-    """
-
-    def __init__(self, bench, url, baud):
-        self.url, self.baud, self.devices = url, baud, 0
-        self._bench, self._bus, self._replies, self._time = bench, bench.world.bus(url), [], 0.0
-        self._order, self._waiting, self._future = itertools.count(), deque(), None
-        self._loop, self._jobs_turn, self._loops_turn = asyncio.get_running_loop(), Semaphore(0), Semaphore(0)
-
-    async def run(self, job, urgent=False):
-        future = self._loop.create_future()
-        (self._waiting.appendleft if urgent else self._waiting.append)((job, future))
-        if not self._future:
-            self._next()
-        return await future
-
-    def _next(self, outcome=None, value=None):
-        if outcome and not self._future.done():
-            outcome(value)
-        while self._waiting and self._waiting[0][1].cancelled():
-            self._waiting.popleft()
-        job, self._future = self._waiting.popleft() if self._waiting else (None, None)
-        if job is None:
-            return
-        self._time = max(self._time, now()) + self._bench.latency()
-        self._threaded = bool(self._bus.bad_replies)
-        if self._threaded:
-            Thread(target=lambda: (self._attempt(job), self._loops_turn.release()), daemon=True).start()
-            self._loops_turn.acquire()
-        else:
-            self._attempt(job)
-
-    def _attempt(self, job):
-        try:
-            outcome = (self._future.set_result, job(self))
-        except Killed:
-            return
-        except Exception as error:
-            outcome = (self._future.set_exception, error)
-        self._loop.call_at(self._time, self._next, *outcome)
-
-    def give_way(self):
-        if self._threaded and self._time > self._loop.time() + 0.03:
-            self._loop.call_at(self._time, lambda: (self._jobs_turn.release(), self._loops_turn.acquire()))
-            self._loops_turn.release()
-            self._jobs_turn.acquire()
-        if self._future.cancelled():
-            raise RuntimeError("abandoned")
+    def __init__(self, bench, url):
+        self._bench, self._bus, self._run = bench, bench.world.bus(url), bench.run
+        self._replies, self._order, self._time = [], itertools.count(), 0.0
 
     def now(self):
+        self._time = max(self._time, now())
         return self._time
 
-    def write(self, data):
-        self._time += self._bench.latency()
-        if self._time > self._bench.killed_at:
-            raise Killed
+    async def write(self, data):
+        self._time = self.now() + self._bench.latency()
+        if self._time > self._bench.killed_at or self._run is not self._bench.run:
+            await asyncio.Event().wait()
         for arrival, reply in self._bus.receive(data, self._time):
             heapq.heappush(self._replies, (arrival, next(self._order), reply))
 
-    def read(self, until):
-        if self._replies and self._replies[0][0] <= max(until, self._time):
+    async def read(self, until):
+        arrival, data = until, b""
+        if self._replies and self._replies[0][0] <= max(until, self.now()):
             arrival, _, data = heapq.heappop(self._replies)
-            self._time = max(self._time, arrival)
-            return data
-        self._time = max(self._time, until)
-        return b""
+        self._time = max(self.now(), arrival)
+        await asyncio.sleep(self._time - now())
+        return data
 
 
 def site_text(layout="lcls", protocol="tmcl", baud=115200, extra="", offsets=True, girders=1):
@@ -162,10 +115,13 @@ class Bench:
         """What the host and its operating system add to each exchange."""
         return 0.0001 + self._random.expovariate(1 / self._jitter)
 
+    def _open_line(self, url, baud):
+        return Line(url, baud, VirtualWire(self, url), asyncio.get_running_loop())
+
     async def start(self):
-        self.killed_at = float("inf")
+        self.killed_at, self.run = float("inf"), object()
         self.store = Store(self.site.store)
-        self.girders = build_girders(self.site, lambda url, baud: VirtualLine(self, url, baud), self.store.memory)
+        self.girders = build_girders(self.site, self._open_line, self.store.memory)
         self.girder = self.girders[0]
         self._tasks = [asyncio.ensure_future(girder.run()) for girder in self.girders]
         await self.until(lambda: all(girder.state != State.Starting for girder in self.girders), 20)

@@ -35,20 +35,21 @@ class Adam4117(Dialogue[tuple[int, ...]]):
             self._ranges = []  # the module that comes back may be another one
             raise
 
-    def _volts(self, wire: Wire) -> list[float]:
-        ranges = self._ranges = self._ranges or self._read_ranges(wire)
+    async def _volts(self, wire: Wire) -> list[float]:
+        ranges = self._ranges = self._ranges or await self._read_ranges(wire)
+        readings = await self._registers(wire, self._readings)
         return [
             math.nan if raw == _FULL_SCALE else low + raw / _FULL_SCALE * (high - low)
-            for raw, (low, high) in zip(self._registers(wire, self._readings), ranges)
+            for raw, (low, high) in zip(readings, ranges)
         ]
 
-    def _read_ranges(self, wire: Wire) -> list[tuple[float, float]]:
-        (model,) = self._registers(wire, self._frame(*MODEL))
+    async def _read_ranges(self, wire: Wire) -> list[tuple[float, float]]:
+        (model,) = await self._registers(wire, self._frame(*MODEL))
         if model != 0x4117:
             raise DeviceFault(f"{self.name} is model {model:04X}, not 4117. Check the address in the site file")
-        codes = self._registers(wire, self._frame(*RANGES))
+        codes = await self._registers(wire, self._frame(*RANGES))
         # The mask comes between the two blocks of eight, so that a late copy of one cannot pass for the other.
-        (enabled,) = self._registers(wire, self._frame(*ENABLED))
+        (enabled,) = await self._registers(wire, self._frame(*ENABLED))
         for channel in self._channels:
             if not enabled >> channel & 1:
                 raise DeviceFault(f"Channel {channel} of {self.name} is switched off. Enable it on the module")
@@ -58,8 +59,8 @@ class Adam4117(Dialogue[tuple[int, ...]]):
                 )
         return [_VOLTS.get(code, (math.nan, math.nan)) for code in codes]
 
-    def _registers(self, wire: Wire, request: bytes) -> tuple[int, ...]:
-        if values := self.ask(wire, request):
+    async def _registers(self, wire: Wire, request: bytes) -> tuple[int, ...]:
+        if values := await self.ask(wire, request):
             return values
         raise DeviceFault(f"{self.name} refuses to read register {request[3]}. Check that it is an ADAM-4117")
 

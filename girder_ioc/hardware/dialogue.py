@@ -9,7 +9,7 @@ from __future__ import annotations
 import statistics
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from typing import Generic, TypeVar
 
 from .devices import Unreachable
@@ -27,7 +27,7 @@ class Garbled(Exception):
 
 
 class Dialogue(ABC, Generic[Reply]):
-    """A subclass gives the framing and the marker. Methods that take a `Wire` run in the line's thread."""
+    """A subclass gives the framing and the marker. Methods that take a `Wire` run in the lines' thread."""
 
     def __init__(self, line: Line, name: str, timeout: float, exchange_bytes: int) -> None:
         self.line, self.name = line, name
@@ -49,7 +49,7 @@ class Dialogue(ABC, Generic[Reply]):
     def marker(self, request: bytes) -> bytes:
         """The marker to send before repeating `request`."""
 
-    def after_marker(self, wire: Wire, reply: Reply) -> None:
+    async def after_marker(self, wire: Wire, reply: Reply) -> None:
         """A chance to see whether the trouble was a restart."""
 
     @property
@@ -61,29 +61,29 @@ class Dialogue(ABC, Generic[Reply]):
         """A lost reply costs a time-out, and so may the marker after it."""
         return 2 * self._timeout if self._clean < _PROBATION else 0.0
 
-    async def run(self, job: Callable[[Wire], T], urgent: bool = False) -> T:
-        def guarded(wire: Wire) -> T:
+    async def run(self, job: Callable[[Wire], Awaitable[T]], urgent: bool = False) -> T:
+        async def guarded(wire: Wire) -> T:
             try:
-                if wire.read(0):
+                if await wire.read(0):
                     self._in_step = False
                 self._received.clear()
-                return job(wire)
+                return await job(wire)
             except Unreachable:
                 self._in_step = False
                 raise
 
         return await self.line.run(guarded, urgent)
 
-    def ask(self, wire: Wire, request: bytes) -> Reply:
+    async def ask(self, wire: Wire, request: bytes) -> Reply:
         """One exchange, repeated until it is clean. Only for requests that do no harm when repeated."""
         self._heard = False
         for _ in range(self._attempts()):
             self.line.give_way()
-            if self._catch_up(wire, request) and (reply := self._exchange(wire, request)) is not None:
+            if await self._catch_up(wire, request) and (reply := await self._exchange(wire, request)) is not None:
                 return reply
         raise self._unreachable()
 
-    def tell(self, wire: Wire, requests: Sequence[bytes], at_once: bool = False) -> list[Reply]:
+    async def tell(self, wire: Wire, requests: Sequence[bytes], at_once: bool = False) -> list[Reply]:
         """Sends a group of commands of one kind with even spacing, which a slow or lost reply must not upset.
 
         With `at_once`, the group goes out even if the line is in doubt, and twice if a reply is missing.
@@ -94,19 +94,19 @@ class Dialogue(ABC, Generic[Reply]):
         for attempt in range(2 * self._attempts()):
             if not (at_once and attempt == 0):
                 self.line.give_way()
-                if not self._catch_up(wire, requests[0]):
+                if not await self._catch_up(wire, requests[0]):
                     if attempt + 1 >= self._attempts() and not self._heard:
                         break
                     continue
             believed = self._in_step
             understood = understood or (believed and attempt > 0)
-            replies = self._hurry(wire, requests)
+            replies = await self._hurry(wire, requests)
             if at_once and len(replies) < len(requests):
-                replies += self._hurry(wire, requests, owed=len(requests) - len(replies))
-                self._collect(wire, requests[0], replies, 2 * len(requests))
+                replies += await self._hurry(wire, requests, owed=len(requests) - len(replies))
+                await self._collect(wire, requests[0], replies, 2 * len(requests))
                 at_once = believed = False
             else:
-                self._collect(wire, requests[0], replies, len(requests))
+                await self._collect(wire, requests[0], replies, len(requests))
             if believed and len(replies) == len(requests) and self._in_step:
                 return replies
             self._in_step, self._clean = False, 0
@@ -114,38 +114,40 @@ class Dialogue(ABC, Generic[Reply]):
         self._heard = self._heard and not understood
         raise self._unreachable()
 
-    def _hurry(self, wire: Wire, requests: Sequence[bytes], owed: int = 0) -> list[Reply]:
+    async def _hurry(self, wire: Wire, requests: Sequence[bytes], owed: int = 0) -> list[Reply]:
         replies: list[Reply] = []
         patience = 1.5 * self.spacing + 0.004
         for sent, request in enumerate(requests, owed + 1):
             start = wire.now()
-            wire.write(request)
-            self._collect(wire, request, replies, sent, start + patience)
+            await wire.write(request)
+            await self._collect(wire, request, replies, sent, start + patience)
             self._durations.append(wire.now() - start)
         return replies
 
-    def _collect(self, wire: Wire, like: bytes, replies: list[Reply], count: int, until: float | None = None) -> None:
+    async def _collect(
+        self, wire: Wire, like: bytes, replies: list[Reply], count: int, until: float | None = None
+    ) -> None:
         while len(replies) < count:
-            reply = self._await_reply(wire, like, until or wire.now() + self._timeout)
+            reply = await self._await_reply(wire, like, until or wire.now() + self._timeout)
             if reply is None:
                 return
             replies.append(reply)
 
-    def _catch_up(self, wire: Wire, request: bytes) -> bool:
+    async def _catch_up(self, wire: Wire, request: bytes) -> bool:
         if not self._in_step:
             self._received.clear()
-            reply = self._exchange(wire, self.marker(request))
+            reply = await self._exchange(wire, self.marker(request))
             if reply is not None:
                 self._in_step, self._silent = True, False
-                self.after_marker(wire, reply)
+                await self.after_marker(wire, reply)
         return self._in_step
 
-    def _exchange(self, wire: Wire, request: bytes) -> Reply | None:
+    async def _exchange(self, wire: Wire, request: bytes) -> Reply | None:
         start = wire.now()
-        wire.write(request)
+        await wire.write(request)
         # Calling a device that is known to be absent must not hold up the others on its line.
         brief = self._silent and self.line.devices > 1
-        reply = self._await_reply(wire, request, start + (self.wire_time + 0.03 if brief else self._timeout))
+        reply = await self._await_reply(wire, request, start + (self.wire_time + 0.03 if brief else self._timeout))
         if reply is None:
             self._in_step, self._clean = False, 0
         else:
@@ -153,14 +155,14 @@ class Dialogue(ABC, Generic[Reply]):
             self._durations.append(wire.now() - start)
         return reply
 
-    def _await_reply(self, wire: Wire, request: bytes, until: float) -> Reply | None:
+    async def _await_reply(self, wire: Wire, request: bytes, until: float) -> Reply | None:
         while True:
             try:
                 if self._received and (reply := self.take_reply(self._received, request)) is not None:
                     return reply
             except Garbled:  # the true reply may be right behind, but do not wait the whole time-out for it
                 until = min(until, wire.now() + self.wire_time + 0.004)
-            data = wire.read(until)
+            data = await wire.read(until)
             if not data or wire.now() > until + self._timeout:  # a device that babbles must not hold the line for ever
                 return None
             self._heard = self._heard or data != request

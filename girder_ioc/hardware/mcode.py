@@ -51,26 +51,26 @@ class McodeDrive(Dialogue[list[int]]):
         self._sent: dict[tuple[str, str], int] = {}  # what each drive already has, by its name and the variable
 
     async def connect(self, token: int | None) -> int:
-        def job(wire: Wire) -> int:
+        async def job(wire: Wire) -> int:
             self._token = None
             self._sent.clear()
-            tokens = self._call_roll(wire)
+            tokens = await self._call_roll(wire)
             held = token if token and tokens == {token} else 1 + secrets.randbelow(10**6)
             if not self._absent:
                 if held != token:
-                    self._tell(wire, [f"R1={held}"] * 5)
+                    await self._tell(wire, [f"R1={held}"] * 5)
                 self._token = held
             return held
 
         return await self.run(job)
 
-    def _call_roll(self, wire: Wire) -> set[int]:
+    async def _call_roll(self, wire: Wire) -> set[int]:
         """Notes which drives are absent, and returns the tokens of the rest."""
         tokens, missed, self._absent = set(), self._absent, []
         for name in self._spec.axes:
             self._silent = self._silent or name in missed
             try:
-                tokens.add(self._query(wire, name, _HEALTH)[0])
+                tokens.add((await self._query(wire, name, _HEALTH))[0])
             except Unreachable:
                 self._absent.append(name)
                 if len(self._absent) == 5:
@@ -88,12 +88,12 @@ class McodeDrive(Dialogue[list[int]]):
         await self._command([f"S{point}=16,1,0" for point in spec.brakes])
 
     async def check(self) -> None:
-        def job(wire: Wire) -> None:
-            errors = [self._health(wire, name) for name in self._spec.axes]
+        async def job(wire: Wire) -> None:
+            errors = [await self._health(wire, name) for name in self._spec.axes]
             for cam, error in enumerate(errors, 1):
                 if error:
                     self._sent.clear()
-                    self._tell(wire, ["ER=0"] * 5)  # a cause that persists sets it again
+                    await self._tell(wire, ["ER=0"] * 5)  # a cause that persists sets it again
                     raise DeviceFault(
                         f"The driver of CAM{cam} reports error {error}, {_ERRORS.get(error, 'see its manual')}. "
                         "Check the motor and its cable, then RESET"
@@ -102,10 +102,10 @@ class McodeDrive(Dialogue[list[int]]):
         await self.run(job)
 
     async def counts(self) -> Counts:
-        def job(wire: Wire) -> Counts:
+        async def job(wire: Wire) -> Counts:
             steps, times, still = [], [wire.now()], True
             for name, direction in zip(self._spec.axes, self._spec.directions):
-                position, speed, moving, _ = self._query(wire, name, _MOTION)
+                position, speed, moving, _ = await self._query(wire, name, _MOTION)
                 steps.append(position * direction * self.microstep)
                 times.append(wire.now())
                 still = still and not (speed or moving)
@@ -114,8 +114,13 @@ class McodeDrive(Dialogue[list[int]]):
         return await self.run(job)
 
     async def moving(self) -> bool:
-        names = [name for name in self._spec.axes if name not in self._absent]
-        return await self.run(lambda wire: any(any(self._query(wire, name, _MOTION)[1:3]) for name in names))
+        async def job(wire: Wire) -> bool:
+            for name in self._spec.axes:
+                if name not in self._absent and any((await self._query(wire, name, _MOTION))[1:3]):
+                    return True
+            return False
+
+        return await self.run(job)
 
     async def steer(self, targets: Sequence[float], speeds: Sequence[float], accelerations: Sequence[float]) -> None:
         scale = self._spec.microsteps
@@ -141,24 +146,24 @@ class McodeDrive(Dialogue[list[int]]):
         await self.run(lambda wire: self._tell(wire, commands))
 
     async def _set(self, variable: str, values: list[int]) -> None:
-        def job(wire: Wire) -> None:
+        async def job(wire: Wire) -> None:
             changes = {(n, variable): v for n, v in zip(self._spec.axes, values) if self._sent.get((n, variable)) != v}
             for key in changes:
                 self._sent.pop(key, None)
-            self.tell(wire, [f"{name}{variable}={value}\n".encode() for (name, _), value in changes.items()])
+            await self.tell(wire, [f"{name}{variable}={value}\n".encode() for (name, _), value in changes.items()])
             self._sent |= changes
 
         await self.run(job)
 
-    def _tell(self, wire: Wire, commands: list[str], at_once: bool = False) -> None:
+    async def _tell(self, wire: Wire, commands: list[str], at_once: bool = False) -> None:
         requests = [f"{name}{text}\n" for name, text in zip(self._spec.axes, commands) if name not in self._absent]
-        self.tell(wire, [request.encode() for request in requests], at_once)
+        await self.tell(wire, [request.encode() for request in requests], at_once)
 
-    def _query(self, wire: Wire, name: str, query: str) -> list[int]:
-        return self.ask(wire, f"{name}{query}\n".encode())
+    async def _query(self, wire: Wire, name: str, query: str) -> list[int]:
+        return await self.ask(wire, f"{name}{query}\n".encode())
 
-    def _health(self, wire: Wire, name: str) -> int:
-        token, error = self._query(wire, name, _HEALTH)
+    async def _health(self, wire: Wire, name: str) -> int:
+        token, error = await self._query(wire, name, _HEALTH)
         if self._token is not None and token != self._token:
             raise Restarted(f"Drive {name} on {self.line.url} lost power and has restarted")
         return error
@@ -166,10 +171,10 @@ class McodeDrive(Dialogue[list[int]]):
     def marker(self, request: bytes) -> bytes:
         return request[:1] + f"{_MARKER}\n".encode()
 
-    def after_marker(self, wire: Wire, reply: list[int]) -> None:
+    async def after_marker(self, wire: Wire, reply: list[int]) -> None:
         if self._token is not None:
             for name in self._spec.axes:
-                self._health(wire, name)
+                await self._health(wire, name)
 
     def take_reply(self, received: bytearray, request: bytes) -> list[int] | None:
         query = request[1:-1].decode()

@@ -1,17 +1,25 @@
-"""Blocking reads and writes on a port that pyserial opened. Only a line's own thread calls these."""
+"""Reads and writes on a port that pyserial opens, without ever holding up the other ports."""
 
 from __future__ import annotations
 
+import asyncio
 import os
-import select
 import socket
+import threading
 import time
+from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
+from typing import TypeVar
 
 import serial
 from serial.urlhandler import protocol_socket
 
 from .devices import Unreachable
+
+T = TypeVar("T")
+
+_KEPT = 4096  # bytes that nobody has asked for
 
 
 class Port:
@@ -20,57 +28,90 @@ class Port:
     def __init__(self, url: str, baud: int) -> None:
         self._url, self._baud = url, baud
         self._serial: serial.SerialBase | None = None
+        #: Of a device or a plain socket, which the loop watches itself. Any other kind of port has a thread to read it.
         self._descriptor: int | None = None
-        self._poll = select.poll()
+        self._received = b""
+        self._error: Exception | None = None
+        self._waiter: asyncio.Future[None] | None = None
 
     now = staticmethod(time.monotonic)
 
-    def _open(self) -> serial.SerialBase:
-        if self._serial is None:
-            # rfc2217 renegotiates on any change of time-out, so it gets one short one and `read` loops.
-            port = self._serial = serial.serial_for_url(self._url, self._baud, timeout=0.002, exclusive=True)
-            # pyserial's own read takes several system calls, each a wait for the interpreter lock, and its select()
-            # fails past 1024 descriptors. Where there is a plain descriptor, use it.
-            if type(port) in (serial.Serial, protocol_socket.Serial):
-                self._descriptor = port.fileno()
-                self._poll.register(self._descriptor, select.POLLIN)
-            if isinstance(port, protocol_socket.Serial):
-                with socket.socket(fileno=os.dup(port.fileno())) as twin:
-                    twin.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            elif type(port) is serial.Serial:
-                with suppress(ValueError, NotImplementedError):  # USB adapters otherwise hold each reply for 16 ms
-                    port.set_low_latency_mode(True)
-        return self._serial
-
-    def write(self, data: bytes) -> None:
+    async def write(self, data: bytes) -> None:
         try:
-            port = self._open()
+            port = self._serial or await self._open()
             if self._descriptor is None:
-                port.write(data)
+                await _in_thread(lambda: port.write(data))
             elif os.write(self._descriptor, data) < len(data):
                 raise OSError("it takes no more bytes")
         except Exception as error:  # pyserial's handlers raise many kinds, termios.error among them
-            raise self._failed(error) from None
+            raise await self._failed(error) from None
 
-    def read(self, until: float) -> bytes:
-        """Whatever has arrived, waiting for it no later than `until`."""
+    async def read(self, until: float) -> bytes:
+        if not (self._received or self._error) and until > self.now():
+            loop = asyncio.get_running_loop()
+            self._waiter, timer = loop.create_future(), loop.call_at(until, self._wake)
+            await self._waiter
+            timer.cancel()
+        if self._error:
+            raise await self._failed(self._error)
+        data, self._received = self._received, b""
+        return data
+
+    async def close(self) -> None:
+        self._unwatch()
+        port, self._serial, self._received, self._error = self._serial, None, b"", None
+        if port is not None:
+            with suppress(OSError):
+                await _in_thread(port.close)
+
+    async def _open(self) -> serial.SerialBase:
+        loop = asyncio.get_running_loop()
+        port = self._serial = await _in_thread(lambda: _opened(self._url, self._baud))
+        if type(port) in (serial.Serial, protocol_socket.Serial):
+            self._descriptor = port.fileno()
+            loop.add_reader(self._descriptor, self._on_readable, port, self._descriptor)
+        else:
+            threading.Thread(target=self._listen, args=(port, loop), name=self._url, daemon=True).start()
+        return port
+
+    def _on_readable(self, port: serial.SerialBase, descriptor: int) -> None:
         try:
-            port = self._open()
-            if self._descriptor is None:
-                data = port.read(port.in_waiting)  # type: ignore[attr-defined]
-                while not data and self.now() < until:
-                    data = port.read(1)
-                return data
-            if not self._poll.poll(max(0.0, until - self.now()) * 1000):
-                return b""
-            if data := os.read(self._descriptor, 4096):
-                return data
-            raise OSError("the other end has closed")
-        except Exception as error:
-            raise self._failed(error) from None
+            self._take(port, os.read(descriptor, _KEPT) or OSError("the other end has closed"))
+        except BlockingIOError:
+            pass
+        except OSError as error:
+            self._take(port, error)
 
-    def _failed(self, error: Exception) -> Unreachable:
-        self.close()
+    def _listen(self, port: serial.SerialBase, loop: asyncio.AbstractEventLoop) -> None:
+        with suppress(RuntimeError):  # the loop has closed
+            try:
+                while port is self._serial:
+                    if data := port.read(port.in_waiting or 1):  # type: ignore[attr-defined]
+                        loop.call_soon_threadsafe(self._take, port, data)
+            except Exception as error:
+                loop.call_soon_threadsafe(self._take, port, error)
+
+    def _take(self, port: serial.SerialBase, news: bytes | Exception) -> None:
+        if port is not self._serial:
+            return
+        if isinstance(news, Exception):
+            self._error = news
+            self._unwatch()
+        else:
+            self._received = (self._received + news)[-_KEPT:]
+        self._wake()
+
+    def _wake(self) -> None:
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
+
+    def _unwatch(self) -> None:
+        if self._descriptor is not None:
+            asyncio.get_running_loop().remove_reader(self._descriptor)
+            self._descriptor = None
+
+    async def _failed(self, error: Exception) -> Unreachable:
+        await self.close()
         number = getattr(error, "errno", None)
         reason = "another program holds it" if "exclusively lock" in str(error) else number and os.strerror(number)
         return Unreachable(
@@ -78,10 +119,28 @@ class Port:
             "the IOC keeps trying"
         )
 
-    def close(self) -> None:
-        if self._descriptor is not None:
-            self._poll.unregister(self._descriptor)
-        port, self._serial, self._descriptor = self._serial, None, None
-        if port is not None:
-            with suppress(OSError):
-                port.close()
+
+def _opened(url: str, baud: int) -> serial.SerialBase:
+    port = serial.serial_for_url(url, baud, timeout=0.2, exclusive=True)
+    if isinstance(port, protocol_socket.Serial):
+        with socket.socket(fileno=os.dup(port.fileno())) as twin:
+            twin.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    elif type(port) is serial.Serial:
+        with suppress(ValueError, NotImplementedError):  # USB adapters otherwise hold each reply for 16 ms
+            port.set_low_latency_mode(True)
+    return port
+
+
+async def _in_thread(call: Callable[[], T]) -> T:
+    """A thread for each call, since a pool would let dead terminal servers hold up the live ones, and the IOC's end."""
+    future: Future[T] = Future()
+
+    def work() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(call())
+            except Exception as error:
+                future.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return await asyncio.wrap_future(future)

@@ -42,13 +42,13 @@ class TmclDrive(Dialogue[_Reply]):
         self._sent: dict[tuple[int, int, int], int] = {}  # what the board already has, by opcode, type and axis
 
     async def connect(self, token: int | None) -> int:
-        def job(wire: Wire) -> int:
+        async def job(wire: Wire) -> int:
             self._token = None
             self._sent.clear()
-            held = self._value(wire, GGP, *TOKEN)
+            held = await self._value(wire, GGP, *TOKEN)
             if held != token:
                 held = 1 + secrets.randbelow(2**31 - 1)
-                self._value(wire, SGP, *TOKEN, held)
+                await self._value(wire, SGP, *TOKEN, held)
             self._token = held
             return held
 
@@ -60,22 +60,22 @@ class TmclDrive(Dialogue[_Reply]):
         for parameter, value in settings.items():
             await self._send(SAP, [parameter], [value] * 5)
 
-        def arm_heartbeat(wire: Wire) -> None:
+        async def arm_heartbeat(wire: Wire) -> None:
             wanted = round(spec.heartbeat * 1000)
-            if self._value(wire, GGP, *HEARTBEAT) != wanted:  # it lives in EEPROM, which wears
-                self._value(wire, SGP, *HEARTBEAT, wanted)
+            if await self._value(wire, GGP, *HEARTBEAT) != wanted:  # it lives in EEPROM, which wears
+                await self._value(wire, SGP, *HEARTBEAT, wanted)
 
         await self.run(arm_heartbeat)
 
     async def check(self) -> None:
-        def job(wire: Wire) -> None:
-            self._check_token(wire)
-            if (volts := self._value(wire, GIO, *SUPPLY) / 10) < self._spec.min_supply:
+        async def job(wire: Wire) -> None:
+            await self._check_token(wire)
+            if (volts := await self._value(wire, GIO, *SUPPLY) / 10) < self._spec.min_supply:
                 raise DeviceFault(
                     f"The motor supply is at {volts:g} V, below {self._spec.min_supply:g} V. Switch it on, then RESET"
                 )
             for cam, axis in enumerate(self._spec.axes, 1):
-                flags = self._value(wire, GAP, FLAGS, axis)
+                flags = await self._value(wire, GAP, FLAGS, axis)
                 if flags & _STANDSTILL:  # a winding that carries no current always looks open
                     flags &= ~_OPEN_LOAD
                 if flags := flags & self._spec.fault_flags:
@@ -89,17 +89,23 @@ class TmclDrive(Dialogue[_Reply]):
         await self.run(job)
 
     async def counts(self) -> Counts:
-        def job(wire: Wire) -> Counts:
+        async def job(wire: Wire) -> Counts:
             steps, times = [], [wire.now()]
             for axis, direction in zip(self._spec.axes, self._spec.directions):
-                steps.append(self._value(wire, GAP, POSITION, axis) * direction * self.microstep)
+                steps.append(await self._value(wire, GAP, POSITION, axis) * direction * self.microstep)
                 times.append(wire.now())
             return Counts(steps, times[:-1], times[1:])
 
         return await self.run(job)
 
     async def moving(self) -> bool:
-        return await self.run(lambda wire: any(self._value(wire, GAP, SPEED, axis) for axis in self._spec.axes))
+        async def job(wire: Wire) -> bool:
+            for axis in self._spec.axes:
+                if await self._value(wire, GAP, SPEED, axis):
+                    return True
+            return False
+
+        return await self.run(job)
 
     async def steer(self, targets: Sequence[float], speeds: Sequence[float], accelerations: Sequence[float]) -> None:
         scale = self._spec.microsteps
@@ -114,10 +120,10 @@ class TmclDrive(Dialogue[_Reply]):
         await self._send(MVP, [0], counts)
 
     async def stop(self) -> None:
-        def job(wire: Wire) -> None:
+        async def job(wire: Wire) -> None:
             for axis in self._spec.axes:
                 self._sent.pop((MVP, 0, axis), None)
-            self._tell(wire, [self._frame(MST, 0, axis) for axis in self._spec.axes], at_once=True)
+            await self._tell(wire, [self._frame(MST, 0, axis) for axis in self._spec.axes], at_once=True)
 
         await self.run(job, urgent=True)
 
@@ -125,10 +131,10 @@ class TmclDrive(Dialogue[_Reply]):
         await self._send(SAP, [STANDBY_CURRENT], [_current(self._spec.hold_current) if on else 0] * 5)
 
     async def release_brakes(self, released: bool) -> None:
-        def job(wire: Wire) -> None:
+        async def job(wire: Wire) -> None:
             if released:  # a board that has restarted has no current on
-                self._check_token(wire)
-            self._tell(wire, [self._frame(SIO, output, 2, int(released)) for output in self._spec.brakes])
+                await self._check_token(wire)
+            await self._tell(wire, [self._frame(SIO, output, 2, int(released)) for output in self._spec.brakes])
 
         await self.run(job)
 
@@ -136,25 +142,25 @@ class TmclDrive(Dialogue[_Reply]):
         """Sends each axis its value, unless the board has it already."""
         wanted = {(opcode, kind, axis): value for axis, value in zip(self._spec.axes, values) for kind in kinds}
 
-        def job(wire: Wire) -> None:
+        async def job(wire: Wire) -> None:
             changes = {key: value for key, value in wanted.items() if self._sent.get(key) != value}
             if opcode == MVP:  # a board that has restarted would drive against its brakes, from the wrong origin
-                self._check_token(wire)
+                await self._check_token(wire)
             for key in changes:
                 self._sent.pop(key, None)
-            self._tell(wire, [self._frame(*key, value) for key, value in changes.items()])
+            await self._tell(wire, [self._frame(*key, value) for key, value in changes.items()])
             self._sent |= changes
 
         if any(self._sent.get(key) != value for key, value in wanted.items()):
             await self.run(job)
 
-    def _tell(self, wire: Wire, frames: list[bytes], at_once: bool = False) -> None:
-        for frame, reply in zip(frames, self.tell(wire, frames, at_once)):
+    async def _tell(self, wire: Wire, frames: list[bytes], at_once: bool = False) -> None:
+        for frame, reply in zip(frames, await self.tell(wire, frames, at_once)):
             self._accepted(frame, reply)
 
-    def _value(self, wire: Wire, opcode: int, kind: int, motor: int, value: int = 0) -> int:
+    async def _value(self, wire: Wire, opcode: int, kind: int, motor: int, value: int = 0) -> int:
         frame = self._frame(opcode, kind, motor, value)
-        return self._accepted(frame, self.ask(wire, frame))
+        return self._accepted(frame, await self.ask(wire, frame))
 
     def _accepted(self, frame: bytes, reply: _Reply) -> int:
         if reply.status in _REFUSALS:
@@ -164,8 +170,8 @@ class TmclDrive(Dialogue[_Reply]):
             )
         return reply.value
 
-    def _check_token(self, wire: Wire) -> None:
-        if self._token is not None and self._value(wire, GGP, *TOKEN) != self._token:
+    async def _check_token(self, wire: Wire) -> None:
+        if self._token is not None and await self._value(wire, GGP, *TOKEN) != self._token:
             raise Restarted(f"{self.name} lost power and has restarted")
 
     def _frame(self, opcode: int, kind: int, motor: int, value: int = 0) -> bytes:
@@ -175,8 +181,8 @@ class TmclDrive(Dialogue[_Reply]):
     def marker(self, request: bytes) -> bytes:
         return self._frame(VERSION, 1, 0)
 
-    def after_marker(self, wire: Wire, reply: _Reply) -> None:
-        self._check_token(wire)
+    async def after_marker(self, wire: Wire, reply: _Reply) -> None:
+        await self._check_token(wire)
 
     def take_reply(self, received: bytearray, request: bytes) -> _Reply | None:
         if (echo := received.find(request)) >= 0:

@@ -5,7 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 import pytest
 from ioc.support import BRISK, IDEAL, PATIENCE
@@ -15,7 +15,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from girder_ioc.hardware.adam import Adam4117
 from girder_ioc.hardware.devices import DeviceFault
-from girder_ioc.hardware.line import SerialLine
+from girder_ioc.hardware.line import serial_lines
 from girder_sim.testing import processes
 from girder_sim.testing.loopback import HOST, reserved_port
 
@@ -77,7 +77,8 @@ def volts_from_pymodbus(blocks):
         server = ModbusTcpServer(SimDevice(7, registers), framer=FramerType.RTU, address=(HOST, port))
         await server.serve_forever(background=True)
         try:
-            with closing(SerialLine(f"socket://{HOST}:{port}", 115200)) as line:
+            with serial_lines() as open_line:
+                line = open_line(f"socket://{HOST}:{port}", 115200)
                 return await Adam4117(line, 7, timeout=2, channels=range(7)).volts()
         finally:
             await server.shutdown()
