@@ -15,8 +15,8 @@ from .figure import BLUE, GREY, ORANGE, PALE, RED, new_figure
 def draw_reach(layout: Layout, title: str) -> Figure:
     figure = new_figure(f"{title}: the reach of the front cams", 14, 5.5)
     figure.set_layout_engine("none")  # the constrained one cannot place legends under axes of a fixed aspect
-    figure.subplots_adjust(left=0.06, right=0.99, bottom=0.28, top=0.87, wspace=0.18)
     grid = figure.add_gridspec(1, 3, width_ratios=[1, 1.1, 1])
+    grid.update(left=0.06, right=0.99, bottom=0.28, top=0.87, wspace=0.18)
     level = front_outline(layout, (0, 0))
     _no_roll(figure.add_subplot(grid[0]), layout, level)
     _volume(figure.add_subplot(grid[1], anchor="W", projection="3d"), layout, level)

@@ -8,6 +8,8 @@ from girder_ioc.site import BUILT_IN, load_layout
 
 BOWDEN = (ROOT / "girder_ioc/site/built_in/bowden.toml").read_text()
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # how matplotlib reports a spoilt layout
+
 
 def test_bowdens_front_reaches_his_hexagon():
     x, y = front_outline(load_layout("bowden"), (0, 0)).T / 0.75
