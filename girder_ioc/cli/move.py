@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check everything, show the goals, and move nothing.")]
 
+_GRACE = 2.0  # seconds in which a second Ctrl-C is ignored, since it could cut the STOPs short
 _UNNAMED = "name the girders by prefix, or give --ioc NAME for all those of an IOC"
 
 
@@ -144,14 +146,21 @@ def _table(moves: list[Move]) -> str:
 @contextmanager
 def _ending_like_ctrl_c() -> Iterator[None]:
     """Nobody is left to watch a move whose command was killed or lost its terminal. Under nohup, it goes on."""
-    signals = [number for number in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(number) == signal.SIG_DFL]
-    for number in signals:
-        signal.signal(number, signal.default_int_handler)
+    first = math.inf
+
+    def interrupt(*_: object) -> None:
+        nonlocal first
+        if not first <= time.monotonic() < first + _GRACE:
+            first = time.monotonic()
+            raise KeyboardInterrupt
+
+    endings = [n for n in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) != signal.SIG_IGN]
+    handlers = {number: signal.signal(number, interrupt) for number in endings}
     try:
         yield
     finally:
-        for number in signals:
-            signal.signal(number, signal.SIG_DFL)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
 
 
 @contextmanager

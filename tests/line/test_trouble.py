@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from girder_ioc import Line, MoveFailed, Refused
+from girder_ioc.client import moving
 from girder_sim import Settings
 from girder_sim.testing import Rig
 
@@ -30,6 +31,21 @@ def test_ctrl_c_stops_them_all(split, spawn, signum):
     assert (mover.returncode, err) == (1, "girder-ioc: interrupted: every girder has stopped\n")
     assert [move["outcome"] for move in moves] == ["stopped"] * 4
     assert_stopped_where_reported(split, {move["girder"]: move["pose"] for move in moves})
+
+
+def test_a_second_ctrl_c_cannot_cut_the_stops_short(split, command, monkeypatch):
+    def interrupted(function):
+        return lambda *arguments: (signal.raise_signal(signal.SIGINT), function(*arguments))[1]
+
+    monkeypatch.setattr(moving.JointMove, "_follow", interrupted(moving.JointMove._follow))
+    monkeypatch.setattr(moving, "send_stops", interrupted(moving.send_stops))
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a runner may ignore it
+    try:
+        ending = command("move", *split.girders, f"--set=Y={FAR}", "--json")
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert [move["outcome"] for move in ending.girders.values()] == ["stopped"] * 4
+    assert_stopped_where_reported(split, {girder: move["pose"] for girder, move in ending.girders.items()})
 
 
 def test_an_exception_in_the_callers_progress_stops_them_too(split):
