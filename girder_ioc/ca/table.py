@@ -70,8 +70,8 @@ def _control() -> Iterator[Pv]:
         "Offline clears by itself when the hardware answers again; a Fault needs RESET or SYNC.",
     )
     yield _button("STOP", "Stop the girder", lambda v: commands.stop(v.girder), right=Right.ANYONE)
-    yield _button("RESET", "Clear a fault whose cause has gone", lambda v: commands.reset(v.girder))
-    yield _button("SYNC", "Take the position from the pots", lambda v: commands.sync(v.girder), right=Right.MAINTAIN)
+    yield _button("RESET", "Clear a fault whose cause has gone", lambda v: v.recover(commands.reset))
+    yield _button("SYNC", "Take the position from the pots", lambda v: v.recover(commands.sync), right=Right.MAINTAIN)
     yield _menu(
         "ENABLE",
         "0 stops it and locks motion out",

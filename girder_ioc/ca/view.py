@@ -124,6 +124,13 @@ class GirderView(Group):
             self.staged = {}
         return move
 
+    async def recover(self, cure: Callable[[Girder], Awaitable[None]]) -> None:
+        """A cure that works also clears the alarms that a failed move has left."""
+        await cure(self.girder)
+        if self.girder.state is State.Idle:
+            for motor in self.motors.values():
+                motor.clear_once_seen()
+
     def check(self, pose: Array) -> None:
         try:
             verdict = {"ok": True, "reason": "", "seconds": commands.estimate(self.girder, pose)}

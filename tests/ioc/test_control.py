@@ -71,6 +71,14 @@ def test_reset_is_refused_until_the_cause_has_gone(rig, wire):
     assert [wire.severity(name) for name in ("STATE", "X.RBV", "POSE:RBV", "RESET")] == [0] * 4
 
 
+def test_reset_clears_the_alarms_of_a_move_that_failed(rig, wire):
+    with once_under_way(rig, lambda: rig.put("STOP", 1)):
+        rig.put("Y", FAR)
+    assert wire.severity("X.RBV") == MAJOR
+    rig.put("RESET", 1)
+    until(lambda: wire.severity("X.RBV") == wire.severity("Y.RBV") == 0)
+
+
 def test_a_cam_turned_by_hand_needs_sync_which_takes_the_pose_reached(rig, wire):
     rig.sim.girder().turn(1, 2.5)
     rig.wait_for("STATE", "Fault")
