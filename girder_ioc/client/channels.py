@@ -95,12 +95,25 @@ class _Broadcaster(SharedBroadcaster):
                 super()._check_for_unresponsive_servers()
 
 
+class _Context(Context):
+    """caproto's never connects again once an IOC has answered a search and then been slow to accept, or gone."""
+
+    def _process_search_results_loop(self) -> None:
+        while not self._close_event.is_set():
+            with suppress(CaprotoError, OSError):
+                super()._process_search_results_loop()
+            if not self._close_event.wait(_GLANCE):
+                sought = {search[0] for search in list(self.broadcaster.unanswered_searches.values())}
+                dropped = [key for key, pv in list(self.pvs.items()) if not pv.circuit_ready.is_set()]
+                self.reconnect([key for key in dropped if key[0] not in sought])
+
+
 class Channels:
     """Connections to any number of PVs, by their full names. Each connects when it is first used."""
 
     def __init__(self, timeout: float = TIMEOUT) -> None:
         self.timeout = timeout
-        self._context = Context(_Broadcaster(), timeout=timeout)
+        self._context = _Context(_Broadcaster(), timeout=timeout)
         self.who = f"{self._context.client_name} on {self._context.host_name}"  # as access rules see this client
 
     def __enter__(self) -> Self:
