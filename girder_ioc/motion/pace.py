@@ -15,7 +15,7 @@ from .planner import Path, Tolerance
 _SKEW, _BEND, _SPLIT = 0.55, 0.7, 0.4
 _ABANDONED_MM = 0.028  # of the 0.05 that an abandoned move may stray; the rest is for the bend and the skew
 _HICCUP = 0.04  # seconds for which the host may stall in the middle of a group of commands
-_LONGEST_PERIOD = 0.17  # more than five readbacks a second
+_LONGEST_PERIOD = 0.16  # more than five readbacks a second
 _JAM_SHOWS, _JAM_TIME = 0.16, 0.22  # seconds; the second, at the default speed, stops a jam within 6 degrees
 _COMMANDS_A_ROUND = 22
 _TINY = 1e-12
