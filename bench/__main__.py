@@ -10,6 +10,8 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import psutil
+
 from . import faults, line, offline, one, paths
 from .figure import Figure
 
@@ -41,11 +43,14 @@ def main() -> int:
     with asyncio.Runner() as runner:  # one loop, because aioca's channels belong to it
         for name in options.names or benchmarks:
             print(f"\n{name}", flush=True)
+            psutil.cpu_times_percent()
             with TemporaryDirectory() as directory:
                 figures = benchmarks[name](Path(directory))
                 for figure in runner.run(_listed(figures)) if inspect.isasyncgen(figures) else figures:
                     print(f"  {figure}", flush=True)
                     missed |= figure.missed
+            if (stolen := psutil.cpu_times_percent().steal) > 2:
+                print(f"  (the host of this virtual machine took {stolen:.0f}% of its time)")
     return int(missed)
 
 

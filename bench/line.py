@@ -82,7 +82,8 @@ async def moving(directory: Path) -> AsyncIterator[Figure]:
     with _lcls(directory, ideal=True) as rig:
         _start(rig)
         truths, poses = [rig.sim.girder(prefix) for prefix in rig.prefixes], [f"{p}POSE" for p in rig.prefixes]
-        rates, strays, loads, delays, failures = [], [], [], [], 0
+        rates, loads, delays, failures = [], [], [], 0
+        strays: dict[bool, list[np.ndarray]] = {False: [], True: []}
         with _subscribed(rig, _READBACKS) as counts:
             await connect([*poses, f"{rig.name}:STOP"])
             for stopped in [False] * 3 + [True] * 5:
@@ -105,13 +106,15 @@ async def moving(directory: Path) -> AsyncIterator[Figure]:
                 failures += sum(not put.ok for put in await moves if not stopped)
                 await asyncio.sleep(1)
                 for truth, start, goal in zip(truths, starts, goals):
-                    strays.append(stray(truth.path(0.01), start, goal))
+                    strays[stopped].append(stray(truth.path(0.01), start, goal))
                     await asyncio.sleep(0.02)  # the simulator's lines wait while it works out a path
     yield Figure("33 moving: readbacks of a girder, mean", np.mean(rates), "/s", least=5)
     yield Figure("the same, fewest in any 2 s", min(rates), "/s")
     yield Figure("CPU", np.mean(loads), "%")
-    yield Figure("worst stray in a cam plane, stops included", np.max(strays, axis=0)[0] * 1000, "um", most=10)
-    yield Figure("worst stray in roll", np.max(strays, axis=0)[1] * 1000, "urad", most=20)
+    for stopped, errors in strays.items():
+        (mm, mrad), kind = np.max(errors, axis=0), f"{len(errors)} {'stopped' if stopped else 'whole'} moves"
+        yield Figure(f"{kind}: worst stray in a cam plane", mm * 1000, "um", most=10)
+        yield Figure(f"{kind}: worst stray in roll", mrad * 1000, "urad", most=20)
     yield Figure("moves that failed", failures, "", most=0)
     yield Figure("the line's STOP to the last wire, worst of 5", max(delays), "ms", most=150)
 
