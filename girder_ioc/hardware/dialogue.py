@@ -100,9 +100,11 @@ class Dialogue(ABC, Generic[Reply]):
                     continue
             believed = self._in_step
             understood = understood or (believed and attempt > 0)
-            replies = await self._hurry(wire, requests)
+            # A stop does not wait for replies that a loaded host is slow to bring in.
+            patience = 1.5 * (self.wire_time if at_once else self.spacing) + 0.004
+            replies = await self._hurry(wire, requests, patience)
             if at_once and len(replies) < len(requests):
-                replies += await self._hurry(wire, requests, owed=len(requests) - len(replies))
+                replies += await self._hurry(wire, requests, patience, owed=len(requests) - len(replies))
                 await self._collect(wire, requests[0], replies, 2 * len(requests))
                 at_once = believed = False
             else:
@@ -114,9 +116,8 @@ class Dialogue(ABC, Generic[Reply]):
         self._heard = self._heard and not understood
         raise self._unreachable()
 
-    async def _hurry(self, wire: Wire, requests: Sequence[bytes], owed: int = 0) -> list[Reply]:
+    async def _hurry(self, wire: Wire, requests: Sequence[bytes], patience: float, owed: int = 0) -> list[Reply]:
         replies: list[Reply] = []
-        patience = 1.5 * self.spacing + 0.004
         for sent, request in enumerate(requests, owed + 1):
             start = wire.now()
             await wire.write(request)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import ctypes
 import os
 import socket
 import threading
@@ -21,6 +22,10 @@ T = TypeVar("T")
 
 _KEPT = 4096  # bytes that nobody has asked for
 
+# Unlike `os.read` and `os.write`, these keep the interpreter lock, which is safe on a descriptor that never blocks.
+# Each wait to win it back from a busy IOC would come between two cams' commands.
+_LIBC = ctypes.PyDLL(None, use_errno=True)
+
 
 class Port:
     """Opens on first use, and again after a failure."""
@@ -30,7 +35,7 @@ class Port:
         self._serial: serial.SerialBase | None = None
         #: Of a device or a plain socket, which the loop watches itself. Any other kind of port has a thread to read it.
         self._descriptor: int | None = None
-        self._received = b""
+        self._buffer, self._received = ctypes.create_string_buffer(_KEPT), b""
         self._error: Exception | None = None
         self._waiter: asyncio.Future[None] | None = None
 
@@ -41,7 +46,7 @@ class Port:
             port = self._serial or await self._open()
             if self._descriptor is None:
                 await _in_thread(lambda: port.write(data))
-            elif os.write(self._descriptor, data) < len(data):
+            elif _checked(_LIBC.write(self._descriptor, data, len(data))) < len(data):
                 raise OSError("it takes no more bytes")
         except Exception as error:  # pyserial's handlers raise many kinds, termios.error among them
             raise await self._failed(error) from None
@@ -76,7 +81,8 @@ class Port:
 
     def _on_readable(self, port: serial.SerialBase, descriptor: int) -> None:
         try:
-            self._take(port, os.read(descriptor, _KEPT) or OSError("the other end has closed"))
+            count = _checked(_LIBC.read(descriptor, self._buffer, _KEPT))
+            self._take(port, ctypes.string_at(self._buffer, count) or OSError("the other end has closed"))
         except BlockingIOError:
             pass
         except OSError as error:
@@ -118,6 +124,12 @@ class Port:
             f"Port {self._url} cannot be used: {reason or error}. Check the adapter or terminal server; "
             "the IOC keeps trying"
         )
+
+
+def _checked(count: int) -> int:
+    if count < 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    return count
 
 
 def _opened(url: str, baud: int) -> serial.SerialBase:
