@@ -35,6 +35,7 @@ class Dialogue(ABC, Generic[Reply]):
         self.wire_time = exchange_bytes * 10 / line.baud
         self._timeout = timeout + self.wire_time
         self._durations = deque([self.wire_time], maxlen=31)
+        self.spacing = self.wire_time
         self._received = bytearray()
         self._in_step = False
         self._silent = False
@@ -53,10 +54,6 @@ class Dialogue(ABC, Generic[Reply]):
         """A chance to see whether the trouble was a restart."""
 
     @property
-    def spacing(self) -> float:
-        return statistics.median(list(self._durations))
-
-    @property
     def stall(self) -> float:
         """A lost reply costs a time-out, and so may the marker after it."""
         return 2 * self._timeout if self._clean < _PROBATION else 0.0
@@ -71,6 +68,8 @@ class Dialogue(ABC, Generic[Reply]):
             except Unreachable:
                 self._in_step = False
                 raise
+            finally:
+                self.spacing = statistics.median(self._durations)
 
         return await self.line.run(guarded, urgent)
 
