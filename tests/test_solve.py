@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -91,3 +92,8 @@ def test_it_loads_no_library_that_it_does_not_use():
     command = [sys.executable, "-X", "importtime", "-m", "girder_ioc", "solve", "--layout=lcls", "--pose=0,0,0,0,0"]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
     assert {"numpy", "scipy", "matplotlib", "caproto"} & set(imports) == {"numpy"}
+
+
+def test_the_command_tells_its_version():
+    shown = subprocess.check_output([sys.executable, "-m", "girder_ioc", "--version"], text=True)
+    assert shown == f"girder-ioc {version('girder-ioc')}\n"

@@ -1,6 +1,7 @@
 """The `girder-ioc` command. Each command imports its heavy libraries itself, so that all of them start quickly."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -16,8 +17,18 @@ app = typer.Typer(
 )
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"girder-ioc {version('girder-ioc')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _commands() -> None:
+def _commands(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")] = False,
+) -> None:
     pass
 
 
@@ -38,7 +49,8 @@ for command in (
     move.undo,
     export.export,
 ):  # fmt: skip
-    app.command()(command)
+    # Left to itself, the list of commands cuts each summary off at the end of the line.
+    app.command(short_help=(command.__doc__ or "").partition("\n\n")[0])(command)
 
 
 def main() -> None:
