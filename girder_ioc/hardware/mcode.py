@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import math
 import re
 import secrets
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from typing import TypeVar
 
 from ..site.schema import McodeSpec
 from .devices import Counts, DeviceFault, Restarted, Unreachable
 from .dialogue import Dialogue, Garbled, no_answer
 from .line import Line, Wire
 
+T = TypeVar("T")
+
+_SHORTEST_RESTART = 0.25  # seconds for which a drive that restarts is silent, at least
 _ERRORS = {
     20: "an unknown variable",
     21: "a bad value",
@@ -49,6 +54,18 @@ class McodeDrive(Dialogue[list[int]]):
         self._token: int | None = None
         self._absent: list[str] = []
         self._sent: dict[tuple[str, str], int] = {}  # what each drive already has, by its name and the variable
+        self._last_job = -math.inf
+        self._lapsed = False  # whether there has been time for an unseen restart since the tokens were read
+
+    async def run(self, job: Callable[[Wire], Awaitable[T]], urgent: bool = False) -> T:
+        async def timed(wire: Wire) -> T:
+            self._lapsed = self._lapsed or wire.now() - self._last_job > _SHORTEST_RESTART
+            try:
+                return await job(wire)
+            finally:
+                self._last_job = wire.now()
+
+        return await super().run(timed, urgent)
 
     async def connect(self, token: int | None) -> int:
         async def job(wire: Wire) -> int:
@@ -89,8 +106,7 @@ class McodeDrive(Dialogue[list[int]]):
 
     async def check(self) -> None:
         async def job(wire: Wire) -> None:
-            errors = [await self._health(wire, name) for name in self._spec.axes]
-            for cam, error in enumerate(errors, 1):
+            for cam, error in enumerate(await self._errors(wire), 1):
                 if error:
                     self._sent.clear()
                     await self._tell(wire, ["ER=0"] * 5)  # a cause that persists sets it again
@@ -128,9 +144,17 @@ class McodeDrive(Dialogue[list[int]]):
         await self._set("A", rates)
         await self._set("D", rates)
         await self._set("VM", [max(2, round(value * scale)) for value in speeds])
-        # A new speed acts only with the next MA, so the targets always follow. A drive that has restarted is silent
-        # for long enough that one of these exchanges fails, and the marker then shows its token.
-        await self._command([f"MA {round(t * scale) * sign}" for t, sign in zip(targets, self._spec.directions)])
+        # A new speed acts only with the next MA, so the targets always follow.
+        moves = [f"MA {round(t * scale) * sign}" for t, sign in zip(targets, self._spec.directions)]
+
+        async def job(wire: Wire) -> None:
+            # A drive that has restarted would run against its brake. Unless we paused for as long as it was silent,
+            # an exchange has failed, and the marker has shown its token.
+            if self._lapsed:
+                await self._errors(wire)
+            await self._tell(wire, moves)
+
+        await self.run(job)
 
     async def stop(self) -> None:
         await self.run(lambda wire: self._tell(wire, ["SL 0"] * 5, at_once=True), urgent=True)
@@ -162,6 +186,12 @@ class McodeDrive(Dialogue[list[int]]):
     async def _query(self, wire: Wire, name: str, query: str) -> list[int]:
         return await self.ask(wire, f"{name}{query}\n".encode())
 
+    async def _errors(self, wire: Wire) -> list[int]:
+        """Each drive's error number. Raises if one has restarted."""
+        errors = [await self._health(wire, name) for name in self._spec.axes]
+        self._lapsed = False
+        return errors
+
     async def _health(self, wire: Wire, name: str) -> int:
         token, error = await self._query(wire, name, _HEALTH)
         if self._token is not None and token != self._token:
@@ -173,8 +203,7 @@ class McodeDrive(Dialogue[list[int]]):
 
     async def after_marker(self, wire: Wire, reply: list[int]) -> None:
         if self._token is not None:
-            for name in self._spec.axes:
-                await self._health(wire, name)
+            await self._errors(wire)
 
     def take_reply(self, received: bytearray, request: bytes) -> list[int] | None:
         query = request[1:-1].decode()
