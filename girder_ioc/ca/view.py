@@ -119,6 +119,8 @@ class GirderView(Group):
         return self.girder.mover.submit(name, value, relative)
 
     def go(self) -> Awaitable[None]:
+        if self._stopping:
+            raise Refused(self._stopping)
         move = self.move("POSE", np.array(self.stage))
         if not self.motors["POSE"].violated:
             self.staged = {}
@@ -158,6 +160,12 @@ class GirderView(Group):
         return [self.staged.get(index, value) for index, value in enumerate(self.setpoints[:5])]
 
     @property
+    def _stopping(self) -> str:
+        """Until the cams are at rest, the axes that nobody has typed still follow the demand that was stopped."""
+        move = self.girder.mover.move
+        return "the girder is stopping. Try again in a moment" if move and move.stopping else ""
+
+    @property
     def stage_refusal(self) -> str:
         def preview() -> str:
             try:
@@ -167,7 +175,8 @@ class GirderView(Group):
             return ""
 
         girder = self.girder
-        return girder.why_not(cams=False) or self.memo("stage", preview, self.staged, *self._sources[2:], self.state)
+        refusal = girder.why_not(cams=False) or self._stopping
+        return refusal or self.memo("stage", preview, self.staged, *self._sources[2:], self.state)
 
     def room(self, name: str) -> tuple[float, float]:
         girder = self.girder

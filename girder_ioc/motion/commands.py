@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Refused
+from ..errors import GirderError, Refused
+from ..hardware.devices import Restarted, Unreachable
 from ..kinematics import CAM_NAMES, Array
 from .girder import Girder, State
 from .memory import Calibration
@@ -101,29 +102,32 @@ async def enable(girder: Girder, enabled: bool) -> None:
 
 
 async def set_mode(girder: Girder, maintain: bool) -> None:
-    if maintain == girder.maintain:
-        return
-    if girder.mover.move:
-        raise Refused("the girder is moving. Wait, or STOP")
-    girder.maintain = maintain
-    girder.rebuild()
-    girder.listener.changed()
-    if not girder.connected:
-        return
-    async with _at_rest(girder):
+    async with girder.busy:
+        if maintain == girder.maintain:
+            return
+        if girder.mover.move:
+            raise Refused("the girder is moving. Wait, or STOP")
+        girder.maintain = maintain
+        girder.rebuild()
+        girder.listener.changed()
+        if not girder.connected:
+            return
         # In Maintain the potentiometers only warn; on leaving it they must vouch for the steps again.
         girder.position.dispute = None
-        if maintain:
-            if girder.fault:
-                await _clear_fault(girder)
-            return
-        if girder.position.unwind():
+        if not maintain and girder.position.unwind():
             girder.mover.hold_here()
-        girder.watch.restart()
-        try:
-            await _clear_fault(girder)
-        except Refused as problem:
-            girder.raise_fault(str(problem))
+        if girder.fault or not maintain:
+            await _recheck(girder)
+
+
+async def _recheck(girder: Girder) -> None:
+    """After a change that has been made: what is still wrong is a fault, since a refusal would deny the change."""
+    try:
+        await _clear_fault(girder)
+    except (Unreachable, Restarted) as outage:
+        girder.say(girder.fault or str(outage))
+    except GirderError as problem:
+        girder.raise_fault(str(problem))
 
 
 async def set_limit(girder: Girder, name: str, side: int, value: float) -> None:
@@ -133,6 +137,8 @@ async def set_limit(girder: Girder, name: str, side: int, value: float) -> None:
     low, high = (value, girder.limits[name][1]) if side == 0 else (girder.limits[name][0], value)
     if low > high:
         raise Refused(f"{name}'s low limit, {low:g}, would be above its high limit, {high:g}")
+    if name in CAM_NAMES and abs(value) > 90:
+        raise Refused(f"{name} works from -90 to 90 degrees. It turns further only in Maintain")
     girder.own_limits = {**girder.own_limits, name: (low, high)}
     if (low, high) == girder.layout.limits[name]:
         del girder.own_limits[name]
@@ -159,9 +165,13 @@ async def calibrate(girder: Girder, cam: int, calibration: Calibration | None) -
         girder.position.known = girder.position.known & ~this
         girder.rebuild()
         if girder.pots.calibrated[cam]:
-            await girder.anchor(this)
-        await _settle_dispute(girder)
+            try:
+                await girder.anchor(this)
+            except GirderError as error:
+                return girder.say(f"{CAM_NAMES[cam]} has its new calibration, but no position yet: {error}")
         girder.say(girder.fault or "")
+        # The dispute may be about another cam.
+        await (_recheck(girder) if girder.position.dispute else _settle_dispute(girder))
 
 
 async def sample(girder: Girder, scans: int) -> dict[str, Any]:
@@ -169,7 +179,7 @@ async def sample(girder: Girder, scans: int) -> dict[str, Any]:
     if not 1 <= scans <= MAX_SCANS:
         raise Refused(f"ask for 1 to {MAX_SCANS} scans, not {scans}")
     async with _at_rest(girder):
-        readings, linear = await girder.sensors.collect(scans, max(girder.watch.settled_at, now()))
+        readings, linear = await girder.sensors.collect(scans, max(girder.watch.settled_at, now()), linear=True)
     return {
         "pot_v": np.mean([reading.volts for reading in readings], axis=0).tolist(),
         "excitation_v": float(np.mean([reading.excitation for reading in readings])),
@@ -184,7 +194,7 @@ async def zero_linear_pots(girder: Girder) -> None:
     async with _at_rest(girder):
         if not girder.position.known.all():
             raise Refused("the position is not known. Calibrate the girder, or SYNC")
-        _, measured = await girder.sensors.collect(8, girder.watch.settled_at)
+        _, measured = await girder.sensors.collect(8, girder.watch.settled_at, linear=True)
         if unread := [label for label, value in measured.items() if np.isnan(value)]:
             raise Refused(f"{', '.join(unread)} cannot be read. Check the wiring and the ADC")
         predicted = dict(zip(girder.layout.linear_pots, girder.layout.linear.pot_readings(girder.readback[:5])))

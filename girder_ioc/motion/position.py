@@ -70,16 +70,17 @@ class Position:
         measured = wrap(scans[0] + offsets.mean(axis=0)) / STEP
         # A count that the potentiometer confirms is finer than the potentiometer.
         noise = np.maximum(3 * offsets.std(axis=0) / len(scans) ** 0.5 / STEP, 0.6)
-        self._set(np.where(cams & ~(np.abs(measured - self.steps) <= noise), np.round(measured), self.steps))
+        self._set(cams, np.where(np.abs(measured - self.steps) <= noise, self.steps, np.round(measured)))
         self.known = self.known | cams
 
     def unwind(self) -> bool:
         """Drops the whole turns made in Maintain. True if there were any."""
         turns = np.where(self.known, np.round(self.steps / _TURN), 0)
         if turns.any():
-            self._set(self.steps - _TURN * turns)
+            self._set(turns != 0, self.steps - _TURN * turns)
         return bool(turns.any())
 
-    def _set(self, steps: Array) -> None:
+    def _set(self, cams: Array, steps: Array) -> None:
+        steps = np.where(cams, steps, self.steps)
         self.origin, self.steps = self.origin + steps - self.steps, steps
-        self._watch.restart()
+        self._watch.restart(cams)

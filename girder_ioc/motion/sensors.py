@@ -16,6 +16,7 @@ from .timing import Bell, now
 
 REST_PERIOD = 0.5
 _LINEAR_PERIOD = 0.2
+_LINEAR_PATIENCE = 0.02  # seconds for which another module may keep the cams' readings waiting
 _SUPPLY_MARGIN = 0.2  # of the expected excitation
 
 
@@ -46,8 +47,9 @@ class Sensors:
         #: Millimetres by label, before zeroing; NaN for a potentiometer that cannot be read.
         self.linear = dict.fromkeys(spec.linear_pots, math.nan)
         self._linear_read = -math.inf
+        self._linear_poll: asyncio.Task[None] | None = None
         self._bell = Bell()
-        self._listeners: list[asyncio.Queue[_Poll]] = []
+        self._listeners: dict[asyncio.Queue[_Poll], bool] = {}  # and whether each needs the linear potentiometers
 
     def hurry(self) -> None:
         """Cuts the present wait short."""
@@ -78,9 +80,20 @@ class Sensors:
                 asked, now(), np.array([volts[channel] for channel in adc.cams]), volts[adc.excitation]
             )
             self.trouble = self._excitation_trouble(volts[adc.excitation])
-        if self.linear and (self._listeners or asked - self._linear_read > _LINEAR_PERIOD):
-            self._linear_read = asked
-            await self._poll_linear(list(volts))
+        if self.linear:
+            await self._refresh_linear(list(volts), asked)
+
+    async def _refresh_linear(self, main_volts: list[float], asked: float) -> None:
+        """In a task of its own: a dead module, or a port that takes seconds to fail, must not blind the guard."""
+        needed = any(self._listeners.values())
+        if poll := self._linear_poll:
+            if not (needed or poll.done()):
+                return
+            self._linear_poll = None
+            await poll
+        if needed or asked - self._linear_read > _LINEAR_PERIOD:
+            self._linear_read, self._linear_poll = asked, asyncio.create_task(self._poll_linear(main_volts))
+            await asyncio.wait([self._linear_poll], timeout=None if needed else _LINEAR_PATIENCE)
 
     def _excitation_trouble(self, volts: float) -> HardwareError | None:
         supply, name = self._spec.pots.supply, self._adcs[self._main].name
@@ -107,12 +120,12 @@ class Sensors:
             linear[label] = pot.gain * volts[pot.channel] / volts[pot.excitation] - pot.offset if excited else math.nan
         self.linear = linear
 
-    async def collect(self, count: int, since: float) -> tuple[list[Reading], dict[str, float]]:
-        """`count` scans begun after `since`, and the mean of the linear potentiometers over them."""
+    async def collect(self, count: int, since: float, linear: bool = False) -> tuple[list[Reading], dict[str, float]]:
+        """`count` scans begun after `since`, and the linear potentiometers' mean, which is as fresh with `linear`."""
         queue: asyncio.Queue[_Poll] = asyncio.Queue()
-        self._listeners.append(queue)
+        self._listeners[queue] = linear
         self.hurry()
-        since, linear = max(since, now()), []
+        since, scans = max(since, now()), []
         readings: list[Reading] = []
         try:
             while len(readings) < count:
@@ -121,7 +134,7 @@ class Sensors:
                     raise type(trouble)(str(trouble))
                 if reading and reading.asked >= since:
                     readings.append(reading)
-                    linear.append(millimetres)
+                    scans.append(millimetres)
         finally:
-            self._listeners.remove(queue)
-        return readings, {label: float(np.mean([scan[label] for scan in linear])) for label in self.linear}
+            del self._listeners[queue]
+        return readings, {label: float(np.mean([scan[label] for scan in scans])) for label in self.linear}

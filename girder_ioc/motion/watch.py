@@ -39,14 +39,14 @@ class Watch:
         self._still_since = -math.inf
         #: Potentiometer minus steps, in degrees, beyond what the ADC's lag explains.
         self.errors = np.full(5, np.nan)
-        self.restart()
+        self._base_angles, self._base_errors, self._base_times = np.zeros(5), np.full(5, np.nan), np.full(5, -np.inf)
 
-    def restart(self) -> None:
-        """Forgets the comparison so far, because the steps or the potentiometers have a new meaning."""
+    def restart(self, cams: Array) -> None:
+        """Forgets the comparison so far of these cams, whose steps or potentiometers have a new meaning."""
         self._trace.clear()
         self._recent.clear()
         self._rest_errors.clear()
-        self._base_angles, self._base_errors, self._base_times = np.zeros(5), np.full(5, np.nan), np.full(5, -np.inf)
+        self._base_errors[cams], self._base_times[cams] = np.nan, -np.inf
 
     def note(self, steps: Array, earliest: float, latest: float) -> None:
         self._trace.append((earliest, latest, steps * STEP))

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from judging import random_pose, stray
-from virtual import LONG, Bench
+from virtual import LONG, Bench, site_text
 
 from girder_ioc.errors import GirderError, MoveFailed, Refused
 from girder_ioc.motion import commands
@@ -250,3 +250,23 @@ async def test_a_fault_that_persists_is_logged_once(start, caplog):
     bench.sim.inject("cable_pulled", line="both")
     await asyncio.sleep(120)
     assert 1 <= len(caplog.records) <= 2
+
+
+@pytest.mark.parametrize("after", [0.3, 0.45, 0.6])
+async def test_a_dead_module_of_linear_potentiometers_does_not_delay_seeing_a_jam(tmp_path, after):
+    pot = 'linear_pots.LP1 = { port = "lp", address = 2, channel = 0, excitation = 7, gain = 10.0, offset = 5.0 }'
+    async with Bench(tmp_path, site_text() + pot) as bench:
+        bench.sim.inject("adc_silent", linear_pot="LP1")
+        await asyncio.sleep(3)
+        await fail_a_move(bench, "jam", after, cam=1 + int(np.abs(bench.girder.layout.angles(LONG)).argmax()))
+        assert np.abs(bench.girder.readback[-5:] - bench.sim.angles()).max() < 6
+        assert np.isnan((await commands.sample(bench.girder, 1))["lp_mm"]["LP1"])
+        bench.sim.clear()
+        assert np.isfinite((await commands.sample(bench.girder, 1))["lp_mm"]["LP1"])
+
+
+@pytest.mark.parametrize("after", [0.1, 0.2])
+async def test_a_drive_that_restarts_while_slow_brakes_release_is_not_driven(start, after):
+    bench = await start(extra="motion.brake_time = 0.6")
+    await fail_a_move(bench, "power_cycle", after, cam=3)
+    assert "lost power" in bench.girder.message and not bench.sim.angles().any()

@@ -7,6 +7,7 @@ import pytest
 from judging import stray
 from virtual import LONG, Bench, site_text
 
+from girder_ioc.ca.view import GirderView
 from girder_ioc.errors import MoveFailed, Refused
 from girder_ioc.motion import commands
 from girder_ioc.motion.girder import State
@@ -221,3 +222,71 @@ async def test_a_pose_with_a_cam_on_its_limit_can_be_returned_to(start):
     await bench.move("CAM4", -85)
     await bench.move("POSE", pose)
     assert bench.sim.pose() == pytest.approx(pose, abs=0.0013)
+
+
+async def test_go_during_a_stop_does_not_revive_the_stopped_demand(start):
+    bench = await start()
+    view = GirderView(bench.girder, lambda group: None)
+    view.staged = {1: 0.01}
+    put = bench.move("X", 0.8)
+    await asyncio.sleep(0.6)
+    stopped = commands.stop(bench.girder)
+    with pytest.raises(Refused, match="stopping"):
+        await view.go()
+    assert "stopping" in view.stage_refusal
+    await stopped
+    await view.go()
+    assert put.exception() and bench.sim.pose()[0] < 0.4 and bench.sim.pose()[1] == pytest.approx(0.01, abs=0.001)
+
+
+async def test_no_limit_lets_a_cam_past_ninety_degrees_in_operate(start):
+    bench = await start()
+    for side, value in ((0, -91), (1, 400)):
+        with pytest.raises(Refused, match="only in Maintain"):
+            await commands.set_limit(bench.girder, "CAM4", side, value)
+    assert bench.girder.limits["CAM4"] == (-90, 90)
+
+
+@pytest.mark.parametrize("fault", ["driver_fault", "excitation_lost", "adc_silent"])
+async def test_a_change_of_mode_that_took_effect_is_not_reported_as_refused(start, fault):
+    bench = await start()
+    bench.sim.inject(fault)
+    await bench.until(lambda: bench.girder.state != State.Idle)
+    for maintain in (True, False):
+        await commands.set_mode(bench.girder, maintain)
+        assert bench.girder.maintain == maintain
+    assert bench.girder.state in (State.Fault, State.Offline) and bench.girder.message
+
+
+async def test_a_calibration_that_was_stored_is_not_reported_as_refused(start):
+    bench = await start()
+    bench.sim.inject("adc_silent")
+    await commands.calibrate(bench.girder, 0, Calibration(gain=346, offset=170))
+    assert "no position yet" in bench.girder.message and np.isnan(bench.girder.readback[0])
+    bench.sim.clear()
+    await bench.until(lambda: not bench.girder.why_not(cams=False))
+    assert bench.setpoint("CAM1") == pytest.approx(3, abs=0.02)
+
+
+async def through_maintain(girder):
+    await commands.set_mode(girder, True)
+    await commands.set_mode(girder, False)
+
+
+async def calibrate_cam_1(girder):
+    await commands.calibrate(girder, 0, Calibration(gain=346, offset=173))
+
+
+@pytest.mark.parametrize(
+    ("cam", "act", "state"),
+    [(3, through_maintain, State.Fault), (3, calibrate_cam_1, State.Fault), (1, calibrate_cam_1, State.Idle)],
+)
+async def test_a_small_slip_stays_a_fault_until_that_cam_is_read_afresh(start, cam, act, state):
+    bench = await start()
+    await asyncio.sleep(1)
+    bench.sim.turn(cam, 1.0)
+    await bench.reaches(State.Fault)
+    await act(bench.girder)
+    assert bench.girder.state == state
+    await asyncio.sleep(1)
+    assert bench.girder.state == state
