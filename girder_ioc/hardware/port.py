@@ -6,6 +6,7 @@ import asyncio
 import ctypes
 import os
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -21,6 +22,8 @@ from .devices import Unreachable
 T = TypeVar("T")
 
 _KEPT = 4096  # bytes that nobody has asked for
+_FLOOD = 65536  # bytes since the last request: more than a serial line carries between two
+_UNDELIVERED = 2.0  # seconds after which a terminal server that acknowledges nothing is given up
 
 # Unlike `os.read` and `os.write`, these keep the interpreter lock, which is safe on a descriptor that never blocks.
 # Each wait to win it back from a busy IOC would come between two cams' commands.
@@ -36,12 +39,14 @@ class Port:
         #: Of a device or a plain socket, which the loop watches itself. Any other kind of port has a thread to read it.
         self._descriptor: int | None = None
         self._buffer, self._received = ctypes.create_string_buffer(_KEPT), b""
+        self._unasked = 0
         self._error: Exception | None = None
         self._waiter: asyncio.Future[None] | None = None
 
     now = staticmethod(time.monotonic)
 
     async def write(self, data: bytes) -> None:
+        self._unasked = 0
         try:
             port = self._serial or await self._open()
             if self._descriptor is None:
@@ -91,7 +96,7 @@ class Port:
     def _listen(self, port: serial.SerialBase, loop: asyncio.AbstractEventLoop) -> None:
         with suppress(RuntimeError):  # the loop has closed
             try:
-                while port is self._serial:
+                while port is self._serial and not self._error:
                     if data := port.read(port.in_waiting or 1):  # type: ignore[attr-defined]
                         loop.call_soon_threadsafe(self._take, port, data)
             except Exception as error:
@@ -100,6 +105,10 @@ class Port:
     def _take(self, port: serial.SerialBase, news: bytes | Exception) -> None:
         if port is not self._serial:
             return
+        if isinstance(news, bytes):
+            self._unasked += len(news)
+            if self._unasked > _FLOOD:
+                news = OSError("it floods the IOC with bytes, as no drive or ADC would")
         if isinstance(news, Exception):
             self._error = news
             self._unwatch()
@@ -134,9 +143,11 @@ def _checked(count: int) -> int:
 
 def _opened(url: str, baud: int) -> serial.SerialBase:
     port = serial.serial_for_url(url, baud, timeout=0.2, exclusive=True)
-    if isinstance(port, protocol_socket.Serial):
-        with socket.socket(fileno=os.dup(port.fileno())) as twin:
-            twin.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if connection := getattr(port, "_socket", None):  # of socket:// and rfc2217://
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if sys.platform == "linux":
+            # TCP would keep trying for minutes, ever more rarely, and then deliver commands that are long out of date.
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, round(_UNDELIVERED * 1000))
     elif type(port) is serial.Serial:
         with suppress(ValueError, NotImplementedError):  # USB adapters otherwise hold each reply for 16 ms
             port.set_low_latency_mode(True)
