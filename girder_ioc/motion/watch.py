@@ -46,7 +46,8 @@ class Watch:
         self._trace.clear()
         self._recent.clear()
         self._rest_errors.clear()
-        self._base_errors[cams], self._base_times[cams] = np.nan, -np.inf
+        self._base_errors = np.where(cams, np.nan, self._base_errors)
+        self._base_times = np.where(cams, -np.inf, self._base_times)
 
     def note(self, steps: Array, earliest: float, latest: float) -> None:
         self._trace.append((earliest, latest, steps * STEP))

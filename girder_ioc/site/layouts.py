@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BadInput
-from ..kinematics import CAM_NAMES, CENTRE_NAMES, POSE_NAMES, Cam, Flat, Layout, LinearPot, Point, Round
+from ..kinematics import CAM_NAMES, CENTRE_NAMES, POSE_NAMES, Cam, Flat, Layout, LinearPot, Point, Round, fold
 from ..text import read_text
 from .schema import BowdenSpec, CamSpec, LayoutSpec
 from .tables import as_table, leaves, parse_toml, unknown, validate, within
@@ -73,13 +73,10 @@ def motor_limits(stated: Mapping[str, list[float]], points: Iterable[str]) -> di
             raise BadInput(f"limits: {unknown('motor', key, names.values())}")
         if names[fold(key)] in limits:
             raise BadInput(f"limits: {names[fold(key)]} is given twice")
+        if names[fold(key)] in CAM_NAMES and not -90 <= low <= high <= 90:
+            raise BadInput(f"limits: {names[fold(key)]} works from -90 to 90 degrees")
         limits[names[fold(key)]] = (low, high)
     return limits
-
-
-def fold(name: str) -> str:
-    """A motor's name however it was typed: `front_x` will do for `FRONT:X`."""
-    return name.upper().replace("_", ":")
 
 
 def build_layout(spec: LayoutSpec) -> Layout:
