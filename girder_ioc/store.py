@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 HISTORY_KEPT = 100_000  # entries for each girder
 
 _APPLICATION_ID = int.from_bytes(b"GIRD")
+_SMALLEST_PAGE = 512
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE saved (girder TEXT, key TEXT, json TEXT NOT NULL, PRIMARY KEY (girder, key)) WITHOUT ROWID;
@@ -38,9 +39,14 @@ _Statement = tuple[str, tuple[Any, ...]]
 
 def read_store(path: Path) -> dict[str, Saved] | None:
     """What a store holds, by girder, without changing it. None if there is no store yet."""
-    if not path.exists() or path.stat().st_size == 0:
+    if not path.exists():
+        return None
+    size, log = path.stat().st_size, Path(f"{path.resolve()}-wal")
+    if size == 0 and not (log.exists() and log.stat().st_size):
         return None
     try:
+        if size < _SMALLEST_PAGE:  # SQLite may take it for a new file, and delete its log
+            raise sqlite3.DatabaseError("it has been cut short")
         with closing(_reader(path)) as database:
             (application,), (version,) = (database.execute(f"PRAGMA {p}").fetchone() for p in _IDENTITY)
             if application == 0 and not database.execute("SELECT 1 FROM sqlite_master").fetchone():
@@ -54,7 +60,7 @@ def read_store(path: Path) -> dict[str, Saved] | None:
                 )
             if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(" ".join(verdict.split()))
-            database.execute("SELECT json FROM history LIMIT 1")
+            database.execute("SELECT girder, id, kind, json, starts.time FROM history, starts LIMIT 0")
             fields: dict[str, dict[str, Any]] = {}
             for girder, key, text in database.execute("SELECT girder, key, json FROM saved"):
                 fields.setdefault(girder, {})[key] = json.loads(text)
@@ -75,13 +81,13 @@ class Store:
     """Holds the store's lock until it is closed."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, existed = path, path.exists()
         try:
             self._lock = os.open(path, os.O_RDWR | os.O_CREAT | os.O_CLOEXEC, 0o644)
         except OSError as error:
             raise BadInput(f"{path}: the store cannot be opened: {error.strerror}") from None
         try:
-            self._open()
+            self._open(existed)
         except BaseException:
             os.close(self._lock)
             raise
@@ -90,12 +96,12 @@ class Store:
         self._batch: asyncio.Future[None] | None = None
         self._writing = asyncio.Lock()
 
-    def _open(self) -> None:
+    def _open(self, existed: bool) -> None:
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise Refused(f"{self.path}: another IOC is using this store") from None
-        saved = read_store(self.path)
+        saved = read_store(self.path) if existed else None
         self._saved = saved or {}
         try:
             self._writer = sqlite3.connect(self.path, check_same_thread=False, timeout=1)
@@ -136,6 +142,13 @@ class Store:
         except sqlite3.Error as error:
             raise StoreError(f"The store {self.path} cannot be written ({error}). Free some disk space") from None
 
+    async def checkpoint(self) -> None:
+        """Brings the file itself up to date, so that a copy made without SQLite's log beside it has everything."""
+        with suppress(StoreError):  # the log has it all the same
+            await asyncio.get_running_loop().run_in_executor(
+                self._thread, self._commit, [("PRAGMA wal_checkpoint", ())]
+            )
+
     def close(self) -> None:
         self._thread.shutdown()
         self.reader.close()
@@ -170,13 +183,24 @@ class GirderMemory:
                     ("DELETE FROM history WHERE girder = ? AND id <= ?", (girder, entry.id - HISTORY_KEPT))
                 )
         await self._store.write(statements)
-        self.saved = self.saved.model_copy(update=fields)
+        before, self.saved = self.saved, self.saved.model_copy(update=fields)
         self.revision += bool(entry)
+        # A position can be found again. Calibrations, limits and a lock-out cannot.
+        if any(value != getattr(before, key) for key, value in fields.items() if key != "position"):
+            await self._store.checkpoint()
 
     def history(self, before: int = 0, count: int = 50, kind: str | None = None) -> list[Entry]:
         rows = self._store.reader.execute(
-            "SELECT json FROM history WHERE girder = ? AND id < ? AND kind = coalesce(?, kind) "
-            "ORDER BY id DESC LIMIT ?",
+            "SELECT id, kind = 'move', CAST(json AS BLOB) FROM history "
+            "WHERE girder = ? AND id < ? AND kind = coalesce(?, kind) ORDER BY id DESC LIMIT ?",
             (self._girder, before or self._last_id + 1, kind, count),
         )
-        return [Entry.model_validate_json(text) for (text,) in rows]
+        return [_entry(*row) for row in rows]
+
+
+def _entry(number: int, move: bool, text: bytes) -> Entry:
+    """A damaged row keeps its place, or undoing the last move would undo the one before."""
+    try:
+        return Entry.model_validate_json(text)
+    except ValidationError:
+        return Entry(id=number, time="", kind="move" if move else "fault", start=None, end=None, text="Damaged entry")
