@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import GirderError
 from ..hardware.devices import DeviceFault, HardwareError, Restarted, Unreachable
-from ..kinematics import STEP
+from ..kinematics import STEP, Array
 from .setpoints import Setpoints
 from .timing import Bell, now
 
@@ -23,6 +23,9 @@ class Supervisor:
     def __init__(self, girder: Girder) -> None:
         self._girder, self._bell = girder, Bell()
         self._outage: set[str] = set()  # what has been reported since contact was lost
+        if saved := girder.memory.saved.position:  # now, or a save while the drive is absent would replace them
+            values = np.array([saved.setpoints.get(name, np.nan) for name in girder.envelope.names])
+            self._restore_setpoints(values, was_moving=not saved.finished)
 
     def wake(self) -> None:
         self._bell.ring()
@@ -48,7 +51,7 @@ class Supervisor:
         await drive.configure()
         kept = position.resume(token, await girder.follower.counters_at_rest(drive.counts))
         girder.watch.note(position.steps, now(), now())
-        self._restore_setpoints(was_moving)
+        self._restore_setpoints(girder.mover.goal.values, was_moving)
         try:
             await drive.check()
         except DeviceFault as fault:
@@ -63,12 +66,9 @@ class Supervisor:
         self._outage.clear()
         await girder.try_to_save()
 
-    def _restore_setpoints(self, was_moving: bool) -> None:
+    def _restore_setpoints(self, values: Array, was_moving: bool) -> None:
         """The setpoints of a finished move stand to the last bit, if they still describe these steps."""
         girder = self._girder
-        values, saved = girder.mover.goal.values, girder.memory.saved.position
-        if not girder.started and saved:
-            values = np.array([saved.setpoints.get(name, np.nan) for name in girder.envelope.names])
         reached = girder.envelope.reached(girder.position.steps, girder.slack)
         close = (np.abs(values[:5] - reached.pose) <= girder.slack).all() and np.isfinite(values).all()
         same = not was_moving and close and (np.round(values[-5:] / STEP) == reached.steps).all()

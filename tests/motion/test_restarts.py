@@ -70,6 +70,18 @@ async def test_a_finished_move_survives_to_the_last_bit(start, power_cycle):
     assert (bench.girder.mover.goal.values == values).all() and (bench.girder.position.steps == steps).all()
 
 
+async def test_setpoints_survive_a_start_without_the_drive(start):
+    bench = await start()
+    await bench.move("QUAD:X", 0.4321)
+    await bench.kill()
+    bench.sim.inject("cable_pulled")
+    await bench.start()
+    await asyncio.sleep(1)
+    bench.sim.clear()
+    await bench.reaches(State.Idle)
+    assert bench.setpoint("QUAD:X") == 0.4321
+
+
 async def test_a_kill_and_a_power_cycle_during_a_move_fall_back_on_the_potentiometers(start):
     bench = await start()
     await abandon(bench, 1.5)
