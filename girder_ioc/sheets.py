@@ -5,14 +5,13 @@ from __future__ import annotations
 import csv
 import io
 import math
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from .errors import BadInput
-from .text import read_text
+from .text import read_text, write_whole
 
 MAX_ROWS = 50_000
 MAX_COLUMNS = 200
@@ -177,20 +176,3 @@ def sheet_text(columns: Sequence[str], rows: Iterable[Sequence[str | float | Non
 
 def write_sheet(path: str | Path, columns: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> None:
     write_whole(path, sheet_text(columns, rows).encode())
-
-
-def write_whole(path: str | Path, data: bytes) -> None:
-    """Writes a file whole or not at all: what was there before survives a failure."""
-    try:
-        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device, which must not be replaced
-            Path(path).write_bytes(data)
-            return
-        target = Path(os.path.realpath(path))
-        draft = target.with_name(f".girder-ioc-{os.getpid()}.tmp")
-        try:
-            draft.write_bytes(data)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise BadInput(f"{path}: cannot be written: {error.strerror}") from None

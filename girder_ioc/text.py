@@ -1,6 +1,8 @@
-"""The one place that turns a user's file into text."""
+"""The one place that reads and writes a user's files."""
 
 import codecs
+import os
+import shutil
 from pathlib import Path
 
 from .errors import BadInput
@@ -44,3 +46,36 @@ def _encodings(data: bytes) -> list[str]:
     if max(even, odd) > len(data[:400]) / 4:
         return ["utf-16-le" if odd > even else "utf-16-be"]
     return ["utf-8", "cp1252"]
+
+
+def check_writable(path: Path) -> None:
+    """For a command that should not start work whose result it cannot save."""
+    folder = os.path.dirname(os.path.realpath(path))
+    if os.path.isdir(path) or _protected(path) or not (os.path.isdir(folder) and os.access(folder, os.W_OK)):
+        raise BadInput(f"{path}: cannot be written. Name a writable file in a folder that exists and is writable")
+
+
+def write_whole(path: str | Path, data: bytes) -> None:
+    """Writes a file whole or not at all: what was there before survives a failure."""
+    if _protected(path):
+        raise BadInput(f"{path}: cannot be written: it is read-only")
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device, which must not be replaced
+            Path(path).write_bytes(data)
+            return
+        target = Path(os.path.realpath(path))
+        draft = target.with_name(f".girder-ioc-{os.getpid()}.tmp")
+        try:
+            draft.write_bytes(data)
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise BadInput(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _protected(path: str | Path) -> bool:
+    """Renaming a draft over a file would pass over that file's own permissions."""
+    return os.path.isfile(path) and not os.access(path, os.W_OK)

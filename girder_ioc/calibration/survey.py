@@ -38,7 +38,7 @@ class Survey:
     checked: bool  # there were more measurements than unknowns
 
 
-def read_targets(path: str | Path) -> Targets:
+def read_survey(path: str | Path) -> Targets:
     rows = read_sheet(path, COLUMNS).rows
     if len(rows) > MAX_TARGETS:
         raise BadInput(f"{path}: more than the limit of {MAX_TARGETS} targets")

@@ -5,12 +5,13 @@ from typing import Annotated
 
 import typer
 
-from ..errors import BadInput, GirderError
+from ..ending import exit_status
 from . import demo, export, fit, line, move, reach, run, solve, survey, sweep
 
 app = typer.Typer(
     help="Align accelerator girders that rest on five eccentric cams.",
     no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -54,8 +55,4 @@ for command in (
 
 
 def main() -> None:
-    try:
-        app(prog_name="girder-ioc")
-    except GirderError as error:
-        print(f"girder-ioc: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, BadInput) else 1)
+    sys.exit(exit_status("girder-ioc", lambda: app(prog_name="girder-ioc")))

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadInput
+from ..text import write_whole
 from .options import SiteFile
 
 
@@ -60,8 +61,8 @@ def _write(path: Path, text: str, keep: list[Path]) -> None:
         if any(path.resolve() == kept.resolve() for kept in keep):
             raise BadInput(f"--out: {path} is the site file or its store. Name another file")
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(text, encoding="utf-8")
     except FileExistsError as error:
         raise BadInput(f"--out: {error.filename} is a file, and a folder is needed") from None
     except OSError as error:
         raise BadInput(f"--out: {error.filename or path}: {error.strerror}") from None
+    write_whole(path, text.encode())

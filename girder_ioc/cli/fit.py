@@ -1,27 +1,18 @@
 """`fit` and `revert`: a cam's calibration."""
 
 import math
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import BadInput, GirderError, Refused
+from ..errors import GirderError, Refused
+from .commissioning import ApplyFlag, CamOption, GirderOption, OptionalLayout, Prefix, layout_and_girder
 from .options import JsonFlag, numbers, print_json
-from .sweep import CamOption, Prefix
 
 if TYPE_CHECKING:
     from ..calibration.cam import CamFit
     from ..client.commissioning import Commissioner
-    from ..kinematics import Layout
-
-OptionalLayout = Annotated[
-    str | None,
-    typer.Option("--layout", metavar="L", help="lcls, bowden, kloe or a TOML file. Default: that of --girder."),
-]
-GirderOption = Annotated[str | None, typer.Option("--girder", metavar="PREFIX", help="A girder of a running IOC.")]
-ApplyFlag = Annotated[bool, typer.Option("--apply", help="Give the result to --girder. Nothing moves.")]
 
 
 def fit(
@@ -44,8 +35,7 @@ def fit(
 
     angles = None if standing is None else np.array(numbers("--standing", standing))
     known_phase = None if phase is None else numbers("--phase", phase, 1)[0] % 360
-    with ExitStack() as stack:
-        layout, girder = layout_and_girder(stack, layout_name, prefix, apply)
+    with layout_and_girder(layout_name, prefix, apply) as (layout, girder):
         try:
             result = fit_cam(read_sweep(file, layout.linear_pots), layout, cam - 1, angles, known_phase)
         except CannotFit as error:
@@ -71,42 +61,20 @@ def fit(
             raise GirderError(f"CAM{cam} fails{', so nothing was applied' * apply}: {'. Also, '.join(result.reasons)}")
 
 
-def revert(prefix: Prefix, cam: CamOption) -> None:
+def revert(prefix: Prefix, cam: CamOption, as_json: JsonFlag = False) -> None:
     """Go back to a cam's calibration before the present one. Nothing moves."""
-    from ..client.channels import Channels, GirderChannels
-    from ..client.commissioning import Commissioner
+    from ..client.commissioning import commission
 
-    with Channels() as channels:
-        girder = Commissioner(GirderChannels(channels, prefix))
+    with commission(prefix) as girder:
         girder.revert(cam - 1)
         calibration = girder.calibration(cam - 1)
-    if calibration.get("offset") is None:
+    gain, offset, date = calibration["gain"], calibration.get("offset"), calibration.get("date") or None
+    if as_json:
+        print_json({"gain": gain, "offset": offset, "date": date})
+    elif offset is None:
         print(f"{prefix}CAM{cam} is uncalibrated again.")
     else:
-        date = calibration.get("date") or "the site file"
-        print(f"{prefix}CAM{cam}: gain {calibration['gain']:.3f}, offset {calibration['offset']:.3f}, from {date}.")
-
-
-def layout_and_girder(
-    stack: ExitStack, layout_name: str | None, prefix: str | None, apply: bool
-) -> tuple["Layout", "Commissioner | None"]:
-    """What --layout and --girder name. The connection lasts as long as `stack`."""
-    from ..site import load_layout
-
-    if prefix is None:
-        if apply:
-            raise BadInput("--apply needs --girder PREFIX")
-        if layout_name is None:
-            raise BadInput("give --layout, or --girder to take the layout from a running IOC")
-        return load_layout(layout_name), None
-    from ..client.channels import Channels, GirderChannels
-    from ..client.commissioning import Commissioner
-
-    layout = None if layout_name is None else load_layout(layout_name)
-    girder = Commissioner(GirderChannels(stack.enter_context(Channels()), prefix))
-    if layout and [cam.shaft for cam in layout.cams] != [cam.shaft for cam in girder.layout.cams]:
-        raise BadInput(f"--layout: {prefix} is not built as {layout_name}. Leave the option out to use its own layout")
-    return layout or girder.layout, girder
+        print(f"{prefix}CAM{cam}: gain {gain:.3f}, offset {offset:.3f}, from {date or 'the site file'}.")
 
 
 def _check_on_track(girder: "Commissioner", result: "CamFit", cam: int) -> None:

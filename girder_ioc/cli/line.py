@@ -28,7 +28,7 @@ def status(
     as_json: JsonFlag = False,
 ) -> None:
     """Show the state and pose of girders: by default, all those of the IOC."""
-    from ..client.line import unreachable
+    from ..client.channels import unreachable
 
     with open_line(girders, iocs, timeout) as line:
         if watch:

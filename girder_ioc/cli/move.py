@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-import signal
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -16,6 +14,7 @@ import typer
 
 from ..errors import BadInput, MoveFailed
 from .girders import POSE_HEADINGS, Girders, Iocs, Timeout, open_line, pose_cells, table
+from .interrupts import ending_like_ctrl_c
 from .options import JsonFlag, numbers, print_json
 
 if TYPE_CHECKING:
@@ -24,7 +23,6 @@ if TYPE_CHECKING:
 
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check everything, show the goals, and move nothing.")]
 
-_GRACE = 2.0  # seconds in which a second Ctrl-C is ignored, since it could cut the STOPs short
 _UNNAMED = "name the girders by prefix, or give --ioc NAME for all those of an IOC"
 
 
@@ -97,7 +95,7 @@ def _row(settings: list[str], pose: str | None, centre: str | None) -> Row:
     pairs = [setting.partition("=") for setting in settings]
     for name, _, value in pairs:
         if not value or "," in value:
-            raise BadInput(f"--set {name}: give one motor and one number with a decimal point, such as QUAD:Y=0.1")
+            raise BadInput(f"--set {name}: give MOTOR=VALUE, such as QUAD:Y=0.1: no space, and a decimal point")
     motors = motor_names(name for name, _, _ in pairs)
     return {motor: numbers(f"--set {motor}", value, 1)[0] for motor, (_, _, value) in zip(motors, pairs)}
 
@@ -122,7 +120,7 @@ def _reporting(as_json: bool) -> Iterator[Progress]:
         show(moves)
 
     try:
-        with _ending_like_ctrl_c(), _progress_bar() as show:
+        with ending_like_ctrl_c(), _progress_bar() as show:
             yield note
     except KeyboardInterrupt:
         if any(move.outcome in ("moving", "failed") for move in latest):
@@ -141,26 +139,6 @@ def _table(moves: list[Move]) -> str:
         rows = ([move.girder, *pose_cells(move.goal), f"{move.seconds:.1f}"] for move in moves)
         return table(["would move", *POSE_HEADINGS, "seconds"], rows)
     return table(["girder", "outcome", *POSE_HEADINGS], ([m.girder, m.outcome, *pose_cells(m.pose)] for m in moves))
-
-
-@contextmanager
-def _ending_like_ctrl_c() -> Iterator[None]:
-    """Nobody is left to watch a move whose command was killed or lost its terminal. Under nohup, it goes on."""
-    first = math.inf
-
-    def interrupt(*_: object) -> None:
-        nonlocal first
-        if not first <= time.monotonic() < first + _GRACE:
-            first = time.monotonic()
-            raise KeyboardInterrupt
-
-    endings = [n for n in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) != signal.SIG_IGN]
-    handlers = {number: signal.signal(number, interrupt) for number in endings}
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
 
 
 @contextmanager

@@ -20,6 +20,8 @@ def numbers(option: str, text: str, count: int = 5) -> list[float]:
     """The value of an option such as `--pose=0,0.5,0,0.5,0`."""
     cells = text.replace("\N{MINUS SIGN}", "-").split(",")
     if len(cells) != count:
+        if count == 1:
+            raise BadInput(f"{option}: give one number, with a point for its decimals, not {text!r}")
         raise BadInput(f"{option}: give {count} numbers separated by commas, not {len(cells)}")
     values = []
     for place, cell in enumerate(cells, 1):

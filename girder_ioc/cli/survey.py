@@ -1,16 +1,16 @@
 """`survey`: from surveyed targets to the pose, the cam angles and the sensors' offsets."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ..errors import BadInput, Refused
-from .fit import ApplyFlag, GirderOption, OptionalLayout, layout_and_girder
+from .commissioning import ApplyFlag, GirderOption, OptionalLayout, layout_and_girder
 from .options import JsonFlag, numbers, print_json
 
 if TYPE_CHECKING:
+    from ..calibration.roots import Choice, Roots
     from ..calibration.survey import Survey
     from ..client.commissioning import Commissioner
     from ..kinematics import Array, Layout
@@ -40,7 +40,7 @@ def survey(
     import numpy as np
 
     from ..calibration.roots import Roots, settle
-    from ..calibration.survey import fit_survey, read_targets
+    from ..calibration.survey import fit_survey, read_survey
 
     if (before is None) != (turned is None):
         raise BadInput("--before and --turned go together")
@@ -52,12 +52,11 @@ def survey(
     turns, told = np.array(numbers("--turned", turned or "0,0,0,0,0")), _told(roots or "?")
     sensors = _sensors(encoders, pots, gains)
 
-    with ExitStack() as stack:
-        layout, girder = layout_and_girder(stack, layout_name, prefix, apply)
+    with layout_and_girder(layout_name, prefix, apply) as (layout, girder):
         if not layout.reaches(goal):
             raise Refused(f"--nominal is {layout.why_unreachable(goal)}")
         latest, *earlier = (
-            fit_survey(read_targets(path), layout, goal, accuracy, reverse) for path in (file, before) if path
+            fit_survey(read_survey(path), layout, goal, accuracy, reverse) for path in (file, before) if path
         )
         report: Report = {
             "pose": latest.pose,
@@ -114,7 +113,7 @@ def _doubt(survey: "Survey") -> str:
     return "" if survey.checked else "five measurements fix the pose, but nothing checks them"
 
 
-def _add_cams(report: Report, now: Any, choices: list[Any], goal: "Array") -> None:
+def _add_cams(report: Report, now: "Roots", choices: "list[Choice]", goal: "Array") -> None:
     import numpy as np
 
     from ..calibration.roots import ROOT_NAMES

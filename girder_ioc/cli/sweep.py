@@ -1,7 +1,5 @@
 """`sweep`: turn one cam through a running IOC, and record its potentiometers."""
 
-import os
-import signal
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import BadInput, GirderError, MoveFailed, Refused
+from ..text import check_writable
+from .commissioning import CamOption, Prefix
+from .interrupts import ending_like_ctrl_c
 from .options import JsonFlag, print_json
 
 if TYPE_CHECKING:
     from ..client.commissioning import Commissioner, SweepPlan
-
-Prefix = Annotated[str, typer.Argument(metavar="PREFIX", help="The girder's prefix, such as GIRDER:01:")]
-CamOption = Annotated[int, typer.Option("--cam", metavar="N", min=1, max=5, help="The cam.", show_default=False)]
 
 
 def sweep(
@@ -29,15 +27,12 @@ def sweep(
     as_json: JsonFlag = False,
 ) -> None:
     """Turn one cam, within the girder's limits or all the way round, and record its potentiometers."""
-    from ..client.channels import Channels, GirderChannels
-    from ..client.commissioning import Commissioner
+    from ..client.commissioning import commission
 
     if not 0.1 <= step <= 45:
         raise BadInput(f"--step: {step:g} is not from 0.1 to 45 degrees")
-    if os.path.isdir(out) or not os.path.isdir(out.parent) or not os.access(out.parent, os.W_OK):
-        raise BadInput(f"{out}: cannot be written. Name a file in a folder that exists and is writable")
-    with Channels() as channels:
-        girder = Commissioner(GirderChannels(channels, prefix))
+    check_writable(out)
+    with commission(prefix) as girder:
         plan = girder.plan_sweep(cam - 1, step, full_turn)
         _announce(girder, plan)
         if full_turn and not yes and sys.stdin.isatty() and not typer.confirm("Go on?", err=True):
@@ -73,27 +68,22 @@ def _record(girder: "Commissioner", plan: "SweepPlan", scans: int, out: Path) ->
     from ..calibration.sweep import write_sweep
 
     rows: list[list[float | None]] = []
-    endings = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    handlers = {number: signal.signal(number, signal.default_int_handler) for number in endings}
-    try:
-        with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
-            bar = progress.add_task(f"CAM{plan.cam + 1}", total=len(plan.targets))
-            for row in girder.sweep(plan, scans):
-                rows.append(row)
-                write_sweep(out, girder.linear_pots, rows)  # each time, so that even a crash keeps them
-                progress.advance(bar)
-    except KeyboardInterrupt:
-        for number in endings:
-            signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not cut the STOP short
-        outcome = "the cam is stopped" if girder.stop() else "the IOC did not take STOP: the cam may still turn"
-        if rows:
-            write_sweep(out, girder.linear_pots, rows)
-        raise MoveFailed(f"interrupted, and {outcome}. {_kept(len(rows), out)}") from None
-    except GirderError as error:
-        raise type(error)(f"{str(error).rstrip('.')}. {_kept(len(rows), out)}") from None
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+    progress = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+    with ending_like_ctrl_c():
+        try:
+            with progress:
+                bar = progress.add_task(f"CAM{plan.cam + 1}", total=len(plan.targets))
+                for row in girder.sweep(plan, scans):
+                    rows.append(row)
+                    write_sweep(out, girder.linear_pots, rows)  # each time, so that even a crash keeps them
+                    progress.advance(bar)
+        except KeyboardInterrupt:
+            outcome = "the cam is stopped" if girder.stop() else "the IOC did not take STOP: the cam may still turn"
+            if rows:
+                write_sweep(out, girder.linear_pots, rows)
+            raise MoveFailed(f"interrupted, and {outcome}. {_kept(len(rows), out)}") from None
+        except GirderError as error:
+            raise type(error)(f"{str(error).rstrip('.')}. {_kept(len(rows), out)}") from None
 
 
 def _kept(count: int, out: Path) -> str:

@@ -14,7 +14,7 @@ import json
 import math
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, Self
@@ -33,6 +33,14 @@ _GLANCE = 0.05  # seconds between looks at the connection while waiting for a re
 
 class Unreachable(GirderError):
     """A PV did not connect or answer, or its IOC went away."""
+
+
+def unreachable(girders: Sequence[str]) -> Unreachable:
+    more = f" and {len(girders) - 8} more" if len(girders) > 8 else ""
+    return Unreachable(
+        f"no IOC answers for {', '.join(girders[:8])}{more}. "
+        "Check the prefix, with its last colon; that the IOC is running; and EPICS_CA_ADDR_LIST"
+    )
 
 
 @dataclass(frozen=True)
@@ -204,7 +212,8 @@ class GirderChannels:
     prefix: str
 
     def connect(self, *suffixes: str) -> None:
-        self.channels.connect(self.prefix + suffix for suffix in (*suffixes, "MESSAGE"))
+        if self.channels.missing(self.prefix + suffix for suffix in (*suffixes, "MESSAGE")):
+            raise unreachable([self.prefix])
 
     def can_write(self, suffix: str) -> bool:
         return self.channels.can_write(self.prefix + suffix)

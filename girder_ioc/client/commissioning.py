@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,8 @@ from ..kinematics import CAM_NAMES, STEP, Array, Layout
 from ..kinematics.reach import run, within_limits
 from ..site import build_layout
 from ..site.schema import LayoutSpec
-from .channels import TIMEOUT, GirderChannels
+from .channels import TIMEOUT, Channels, GirderChannels
+from .targets import checked_prefix
 
 _READBACKS = tuple(f"{name}.RBV" for name in CAM_NAMES)
 _MIN_POINTS = 25  # on a short arc, whatever the step
@@ -129,6 +130,13 @@ class Commissioner:
             except GirderError as error:
                 done = ", ".join(CAM_NAMES[:cam])
                 raise GirderError(f"{error}. Only {done} took the new calibration" if cam else str(error)) from None
+
+
+@contextmanager
+def commission(prefix: str) -> Iterator[Commissioner]:
+    checked_prefix(prefix)
+    with Channels() as channels:
+        yield Commissioner(GirderChannels(channels, prefix))
 
 
 def anchored(calibration: Mapping[str, Any], ratio: float, angle: float) -> dict[str, Any]:

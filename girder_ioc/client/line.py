@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import BadInput, Refused
 from ..kinematics import POSE_NAMES, Layout
 from . import history, moving
-from .channels import INVALID, TIMEOUT, Channels, GirderChannels, Reading, Unreachable, parse_json
+from .channels import INVALID, TIMEOUT, Channels, GirderChannels, Reading, Unreachable, parse_json, unreachable
 from .history import Event
 from .moving import JointMove, Move, Pose, Progress, known_pose
 from .targets import MAX_GIRDERS, Row, Targets, checked_prefix, checked_targets, goal_pose
@@ -75,7 +75,13 @@ class Line:
     @cached_property
     def _listed(self) -> list[str]:
         # An IOC's name is often typed with the colon that follows it in every PV.
-        lists = self._channels.get_many(f"{ioc.removesuffix(':')}:GIRDERS" for ioc in self._iocs)
+        iocs = {f"{ioc.removesuffix(':')}:GIRDERS": ioc for ioc in self._iocs}
+        if lost := [iocs[name] for name in self._channels.missing(iocs)]:
+            raise Unreachable(
+                f"no IOC named {' or '.join(lost)} answers. Check that it is running; EPICS_CA_ADDR_LIST; "
+                "and that this is the [ioc] name in its site file: --ioc gives another"
+            )
+        lists = self._channels.get_many(iocs)
         girders = [checked_prefix(girder) for reading in lists.values() for girder in reading.value.split()]
         if len(lists) > 1:
             places = [_place(readings["Z"]) for readings in self._read(girders, "Z").values()]
@@ -196,14 +202,6 @@ class Line:
         owners = {girder + suffix: girder for girder in girders for suffix in suffixes}
         if lost := list(dict.fromkeys(owners[name] for name in self._channels.missing(owners))):
             raise unreachable(lost)
-
-
-def unreachable(girders: Sequence[str]) -> Unreachable:
-    more = f" and {len(girders) - 8} more" if len(girders) > 8 else ""
-    return Unreachable(
-        f"no IOC answers for {', '.join(girders[:8])}{more}. "
-        "Check the prefix, with its last colon; that the IOC is running; and EPICS_CA_ADDR_LIST"
-    )
 
 
 def _several(names: str | Iterable[str]) -> list[str]:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import BadInput, Refused
-from ..kinematics import CAM_NAMES, POSE_NAMES, STEP, Array, Axis, Layout
-from ..sheets import read_sheet, sheet_text, write_whole
+from ..kinematics import CAM_NAMES, POSE_NAMES, STEP, Array, Axis, Layout, fold
+from ..sheets import read_sheet, sheet_text
+from ..text import write_whole
 
 Row = Mapping[str, float | None]  # by motor; None holds that axis
 Targets = Mapping[str, Row]  # by prefix
@@ -37,7 +38,7 @@ def motor_names(names: Iterable[str]) -> list[str]:
     """Names as they are compared: in any letter case, and with `_` for `:`."""
     folded: list[str] = []
     for name in names:
-        folded.append(str(name).strip().upper().replace("_", ":"))
+        folded.append(fold(str(name).strip()))
         if not _MOTOR.fullmatch(folded[-1]):
             raise BadInput(f"{name!r:.60} is not the name of a motor, such as FRONT:X, Y, PITCH, QUAD:Y or CAM1")
         if folded[-1] in folded[:-1]:
@@ -101,7 +102,7 @@ def write_targets(path: str | Path, targets: Targets) -> None:
 
 def goal_pose(layout: Layout, start: Array, row: Row, relative: bool = False) -> Array:
     """The pose that a row asks for, from the setpoints `start`. Its motors' names are folded."""
-    axes = {name.upper().replace("_", ":"): axis for name, axis in layout.axes.items()}
+    axes = {fold(name): axis for name, axis in layout.axes.items()}
     values: dict[str, float] = {}
     for name, value in row.items():
         if value is None:

@@ -17,7 +17,6 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from ..errors import GirderError, Refused
-from ..text import read_text
 
 if TYPE_CHECKING:
     from ..site import Site
@@ -117,18 +116,16 @@ def _for_demo(site: Site, directory: Path) -> Site:
 
 
 def _site_text(layout: str, girders: int) -> str:
-    from ..site import BUILT_IN, load_layout_spec
-    from ..site.tables import parse_toml
+    from ..site import load_layout_spec
 
-    spec, text = load_layout_spec(layout), ""
-    if layout.lower() not in BUILT_IN:
-        text = read_text(layout)
-        (layout,) = parse_toml(text)["layouts"]
+    # Written afresh, because a layout's file may be a whole site file. JSON with = for : is an inline TOML table.
+    spec = load_layout_spec(layout)
+    text = f"layouts.demo = {json.dumps(spec.model_dump(exclude_none=True), separators=(', ', ' = '))}\n"
     for number in range(1, girders + 1):
         text += f"""
 [[girders]]
 prefix = "GIRDER:{number:02}:"
-layout = {json.dumps(layout)}
+layout = "demo"
 z = {(number - 1) * _PITCH}
 drive.port = "drive{number}"
 adc.port = "adc{number}"

@@ -1,6 +1,6 @@
 """The geometry of a girder on five cams. Pure numpy: millimetres, milliradians, and degrees for cams."""
 
-from .axes import CAM_NAMES, CENTRE_NAMES, POSE_NAMES, Axis
+from .axes import CAM_NAMES, CENTRE_NAMES, POSE_NAMES, Axis, fold
 from .layout import Layout
 from .linear import LinearModel
 from .parts import STEP, Array, Cam, Flat, LinearPot, Point, Round, wrap
@@ -19,5 +19,6 @@ __all__ = [
     "LinearPot",
     "Point",
     "Round",
+    "fold",
     "wrap",
 ]

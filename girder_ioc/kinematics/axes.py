@@ -32,6 +32,11 @@ class Axis:
         return pose + (value - self.row @ pose) * self.direction
 
 
+def fold(name: str) -> str:
+    """A motor's name however it was typed: `front_x` will do for `FRONT:X`."""
+    return name.upper().replace("_", ":")
+
+
 def rows_at(z: float, front_z: float, rear_z: float) -> Array:
     """The two rows that read x and y of the girder's axis at `z` (the LCLS note's Eq 19, with its missing T_A)."""
     rear = (z - front_z) / (rear_z - front_z)

@@ -7,7 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ..errors import BadInput
-from ..sheets import write_whole
+from ..text import write_whole
 
 FORMATS = ("png", "svg", "pdf")
 BLUE, PALE, ORANGE, RED, GREY = "#0072b2", "#cfe5f3", "#e69f00", "#d55e00", "#777777"  # safe for colour blindness
@@ -22,7 +22,7 @@ def new_figure(title: str, width: float, height: float) -> Figure:
 
 def save(figure: Figure, path: Path) -> None:
     if (kind := path.suffix[1:].lower()) not in FORMATS:
-        raise BadInput(f"{path}: a picture's name must end in {', '.join('.' + name for name in FORMATS)}")
+        raise BadInput(f"{path}: a picture's name must end in one of {', '.join('.' + name for name in FORMATS)}")
     data = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a box in a title for a letter that the font lacks will do

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import BadInput
-from ..kinematics import STEP, Layout
+from ..kinematics import STEP, Layout, fold
 from ..text import read_text
-from .layouts import BUILT_IN, build_layout, built_in, fold, motor_limits, read_layouts
+from .layouts import BUILT_IN, build_layout, built_in, motor_limits, read_layouts
 from .schema import AccessSpec, GirderSpec, IocSpec, LayoutSpec
 from .tables import as_table, parse_toml, unknown, validate, within
 from .wiring import check_wiring

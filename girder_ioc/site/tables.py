@@ -81,8 +81,12 @@ def _explain(model: type[BaseModel], problem: Any) -> str:
         reason = problem["msg"].removeprefix("Value error, ")
     elif problem["type"] in ("model_type", "dict_type", "model_attributes_type"):
         reason = "must be a table"
-    elif problem["type"] in ("too_short", "too_long", "union_tag_invalid"):
-        reason = problem["msg"].replace(" after validation", "")
+    elif problem["type"] in ("too_short", "too_long"):
+        count = problem["ctx"].get("min_length") or problem["ctx"]["max_length"]
+        most = "at most " * isinstance(problem["input"], dict)  # every list has one right length
+        reason = f"must have {most}{count} items, not {len(problem['input'])}"
+    elif problem["type"] == "union_tag_invalid":
+        reason = f"protocol must be one of {problem['ctx']['expected_tags']}, not {problem['ctx']['tag']!r:.60}"
     else:
         reason = f"{problem['msg'].replace('Input should', 'must')}, not {problem['input']!r:.60}"
     return f"{key.lstrip('.')}: {reason}" if key else reason

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import json
-import sys
+import re
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
-from girder_ioc.errors import BadInput, GirderError
+from girder_ioc.ending import exit_status
 from girder_ioc.site import read_site
 
 from . import connect
@@ -24,12 +24,7 @@ from .world import World
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments, Namespace(control=None, json=False, girder=None))
-    try:
-        options.command(options)
-    except GirderError as error:
-        print(f"girder-sim: {error}", file=sys.stderr)
-        return 2 if isinstance(error, BadInput) else 1
-    return 0
+    return exit_status("girder-sim", lambda: options.command(options))
 
 
 def _run(options: Namespace) -> None:
@@ -111,6 +106,7 @@ def _parser() -> ArgumentParser:
 
     parser = ArgumentParser("girder-sim", parents=[shared], description="Simulate the hardware of a site file.")
     parser.set_defaults(command=_run)
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # or `--start -1,0,0,0,0` is taken for two options
     add, usual = parser.add_argument, Settings()
     add("site", metavar="SITE")
     add("--free-ports", action="store_true", help="use fresh ptys in place of the ports that SITE names")
@@ -123,7 +119,9 @@ def _parser() -> ArgumentParser:
     add("--pot-offsets", type=_angles, metavar="A,B,C,D,E", help="true potentiometer offsets")
     add("--adc-range", type=_range_code, default=usual.adc_range, metavar="CODE", help="default: 0x48, 0 to 10 V")
 
-    commands = parser.add_subparsers(title="commands for a running simulator", prog="girder-sim SITE")
+    commands = parser.add_subparsers(
+        title="commands for a running simulator (give none to start one)", prog="girder-sim SITE"
+    )
 
     def command(name: str, action: Any, summary: str, girders: str, **keys: Any) -> Any:
         subparser = commands.add_parser(name, parents=[shared], help=summary, description=summary, **keys)

@@ -71,7 +71,7 @@ class GirderControl:
 
     def turn(self, cam: int, degrees: float) -> None:
         """Turn a cam behind the controller's back."""
-        turned, degrees = faults.cam_of(self._station, cam), faults.number("degrees", degrees)
+        turned, degrees = faults.cam_of(self._station, cam), faults.number("degrees", degrees, -3600, 3600)
         turned.turn_by_hand(self._girder.act(self._clock()), degrees)
 
     def inject(self, fault: str, cam: int | None = None, **options: Any) -> None:

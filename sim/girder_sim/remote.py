@@ -62,7 +62,9 @@ def _call(path: Path, **request: Any) -> Any:
             with connection.makefile("rb") as stream:
                 reply = _decode(stream.readline())
     except (OSError, ValueError) as error:
-        raise GirderError(f"no simulator answers at {path} ({error}): is girder-sim running on this site?") from None
+        raise GirderError(
+            f"no simulator answers at {path} ({error}). Start `girder-sim SITE` first, with the same SITE and --control"
+        ) from None
     if "error" in reply:
         raise (BadInput if reply["bad_input"] else GirderError)(reply["error"])
     return reply["result"]

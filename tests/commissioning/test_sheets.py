@@ -81,3 +81,15 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(BadInput, match="No space"):
         write_sheet(path, ["x"], [[1.0]])
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_rewritten_file_keeps_its_permissions_and_a_read_only_one_is_refused(tmp_path, monkeypatch):
+    (path := tmp_path / "out.csv").touch(0o600)
+    write_sheet(path, ["x"], [[1.0]])
+    assert path.stat().st_mode & 0o777 == 0o600
+    path.chmod(0o400)
+    if os.geteuid() == 0:  # root may write anything
+        monkeypatch.setattr(os, "access", lambda name, _: bool(os.stat(name).st_mode & 0o200))
+    with pytest.raises(BadInput, match="read-only"):
+        write_sheet(path, ["x"], [[2.0]])
+    assert path.read_text() == "x\n1.0\n"

@@ -63,7 +63,24 @@ def test_a_calibration_is_applied_and_reverted_without_motion(start_girders, run
 
     assert "offset 173.000" in run("revert", rig.prefix, "--cam", 2).out
     assert rig.get("CAM2.RBV") == pytest.approx(0, abs=0.1)
+    assert run("fit", "good.csv", *apply).status == 0
+    assert run("revert", rig.prefix, "--cam", 2, "--json").json == {"gain": 346, "offset": 173, "date": None}
     assert (rig.sim.girder().angles() == start).all()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["revert", "x" * 100], "is not a prefix"),
+        (["sweep", "", "--out=cam.csv"], "is not a prefix"),
+        (["sweep", "A:", "--out=absent/cam.csv"], "cannot be written"),
+        (["fit", "cam.csv", "--girder=GIRDER 1"], "is not a prefix"),
+        (["fit", "cam.csv", "--layout=lcls", "--phase=0,5"], "give one number"),
+    ],
+)
+def test_bad_usage_is_refused_before_any_search(run, arguments, complaint):
+    outcome = run(*arguments, "--cam=1")
+    assert outcome.status == 2 and complaint in outcome.err
 
 
 def test_a_doubtful_survey_is_not_applied(start_girders, run):

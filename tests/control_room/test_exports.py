@@ -122,7 +122,7 @@ def test_out_writes_what_would_be_printed_and_no_store_is_made(export, site_file
     [
         (["opi", "site.toml"], "'opi' is not one of 'db', 'pvs'"),
         (["pvs", "absent.toml"], "absent.toml: No such file"),
-        (["pvs", "site.toml", "--out", "."], "--out: .: Is a directory"),
+        (["pvs", "site.toml", "--out", "."], ".: cannot be written: Is a directory"),
         (["pvs", "site.toml", "--out", "site.toml"], "is the site file or its store"),
         (["alarms", "site.toml", "--out", "girders.sqlite"], "is the site file or its store"),
         (["db", "site.toml", "--out", "site.toml"], "site.toml is a file, and a folder is needed"),

@@ -156,3 +156,10 @@ def test_it_will_not_share_a_port_with_another_server():
 def test_bad_usage_exits_2(arguments):
     ending = girder_ioc("demo", *arguments)
     assert (ending.returncode, "Traceback" in ending.stderr) == (2, False)
+
+
+def test_a_layout_may_come_from_a_whole_site_file(start, tmp_path):
+    layout = (ROOT / "girder_ioc/site/built_in/bowden.toml").read_text().replace("layouts.bowden", "layouts.own")
+    (tmp_path / "site.toml").write_text((ROOT / "db/bowden.toml").read_text() + layout)
+    demo = start("--layout", "site.toml")
+    assert (demo.get("GIRDER:01:STATE"), demo.true().truth()["eccentricities"]) == ("Idle", [0.75] * 5)

@@ -194,7 +194,7 @@ def test_a_terminal_shows_a_progress_bar(split, spawn):
         ("move {a}", "give exactly one of"),
         ("move {a} --set=Y=0.1 --pose=0,0,0,0,0", "give exactly one of"),
         ("move {a} Y=0.1 --set=X=0", "'Y=0.1' is not a prefix"),
-        ("move {a} --set=Y", "give one motor and one number"),
+        ("move {a} --set=Y", "give MOTOR=VALUE"),
         ("move {a} --set=Y=0,1", "decimal point"),
         ("move {a} --set=Y=nan", "not a finite number"),
         ("move {a} --set=Y=1 --set=y=2", "Y is given twice"),
@@ -212,3 +212,8 @@ def test_bad_usage_is_explained(running, command, arguments, reason):
     ending = command(*arguments.format(a=running.girders[0], b=running.girders[1], ioc=running.iocs[0]).split())
     assert (ending.status, ending.out) == (2, "")
     assert reason in ending.err
+
+
+def test_an_ioc_that_does_not_answer_is_named_with_the_way_to_name_another(split, command):
+    ending = command("status", "--ioc=NOBODY", "--timeout=0.2")
+    assert (ending.status, "no IOC named NOBODY answers" in ending.err, "--ioc" in ending.err) == (1, True, True)

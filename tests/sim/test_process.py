@@ -130,7 +130,7 @@ def test_it_replaces_stale_links_and_ends_cleanly_on_a_signal(spawn, tmp_path, s
     assert line.startswith(b"Simulating") and (tmp_path / "drive").is_char_device()
     process.send_signal(signum)
     assert (process.wait(), process.stderr.read(), os.listdir(tmp_path)) == (0, b"", ["site.toml"])
-    with pytest.raises(GirderError, match="is girder-sim running"):
+    with pytest.raises(GirderError, match="no simulator answers"):
         connect(site)
 
 

@@ -1,0 +1,35 @@
+"""Output that cannot be delivered ends a command without a traceback."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from girder_sim.cli import main as simulator
+
+
+def solve_into(stdout, unbuffered):
+    command = [sys.executable, "-m", "girder_ioc", "solve", "--layout=lcls", "--pose=0,0,0,0,0"]
+    env = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+    ending = subprocess.run(command, stdout=stdout, stderr=subprocess.PIPE, text=True, env=env, check=False)
+    return ending.returncode, ending.stderr
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_full_disk_is_reported(unbuffered):
+    with open("/dev/full", "w") as full:
+        assert solve_into(full, unbuffered) == (1, "girder-ioc: [Errno 28] No space left on device\n")
+
+
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_reader_that_has_gone_is_no_cause_for_words(unbuffered):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "w") as pipe:
+        assert solve_into(pipe, unbuffered) == (1, "")
+
+
+def test_the_simulator_takes_a_negative_angle_after_a_space(capsys):
+    assert simulator(["absent.toml", "--start", "-1,0,0,0"]) == 2
+    assert "start must be five finite angles" in capsys.readouterr().err
