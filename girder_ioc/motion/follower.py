@@ -192,8 +192,10 @@ class _Run:
         left = max(float(rests.max()), 1e-9)
         # A cam that hardly turns gets a small lead, or the rounding of its speed would make everyone wait.
         speeds = speed * np.minimum(rests + min(0.5, 0.05 / (path.split + 1e-9)), left) / left
-        # A cam that has little left must still be able to shed the speed it has.
-        shares = np.maximum(rests / left, self._speeds**2 / (limits.acceleration * (rests + 0.5)))
+        # A cam that has little left must still be able to shed the speed it has, but with no more margin than the
+        # leading cam gets: it would brake later than the leader, and part from it.
+        needs = self._speeds**2 / (limits.acceleration * (rests + 0.5))
+        shares = np.maximum(rests / left, needs / np.clip(needs[rests.argmax()], 1, 2))
         await self._command(limits, path.steps[-1], speed, speeds, shares)
 
     async def _command(self, limits: Pace, targets: Array, speed: float, speeds: Array, shares: Array) -> None:

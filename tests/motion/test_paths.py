@@ -89,6 +89,16 @@ async def test_cams_start_and_finish_together(start):
     assert np.ptp((done > 0.998).argmax(axis=0)) <= 10
 
 
+async def test_the_cams_brake_together_however_late_the_last_correction_comes(tmp_path):
+    async with Bench(tmp_path, layout="kloe") as bench:
+        for number, scale in enumerate(np.linspace(1, 1.2, 20)):
+            here = bench.setpoints()
+            goal = bench.girder.layout.pose(np.array([-2.5, -13, -15, 6, -7]) * scale * (-1) ** number)
+            bench.sim.mark()
+            await bench.move("POSE", goal)
+            assert (stray(bench.sim.path(0.01), here, goal) < [0.007, 0.014]).all()
+
+
 async def test_a_move_does_not_stop_at_waypoints(tmp_path):
     async with Bench(tmp_path) as bench:
         begun = now()
