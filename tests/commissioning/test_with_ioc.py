@@ -26,21 +26,22 @@ def test_a_sweep_keeps_within_the_limits_and_comes_back(start_girders, run):
     assert len(sweep.motor) == 25 and np.isfinite(list(sweep.linear.values())).all()
 
 
-def test_ctrl_c_stops_the_cam_and_keeps_the_rows(start_girders, run, tmp_path):
+def test_a_sweep_outlasts_its_terminal_under_nohup_and_ctrl_c_stops_it_and_keeps_the_rows(start_girders, run, tmp_path):
     rig = start_girders(site={"motion": {"speed": 2.0}, "pots": {"offsets": None}})
     assert "uncalibrated girder needs Maintain" in run("sweep", rig.prefix, "--cam", 4, "--out", "cam.csv").err
     rig.put("MODE", "Maintain")
-    command = [sys.executable, "-m", "girder_ioc", "sweep", rig.prefix, "--cam=4", "--full-turn", "--step=45"]
+    command = ["nohup", sys.executable, "-m", "girder_ioc", "sweep", rig.prefix, "--cam=4", "--full-turn", "--step=45"]
     with subprocess.Popen(
         [*command, "--out=cam.csv"], env=rig.env, stdin=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
     ) as sweep:
-        while sweep.poll() is None and rig.sim.girder().angles()[3] < 0.5:
-            time.sleep(0.02)
-        sweep.send_signal(signal.SIGINT)
+        for angle, ending in ((0.5, signal.SIGHUP), (2.5, signal.SIGINT)):
+            while sweep.poll() is None and rig.sim.girder().angles()[3] < angle:
+                time.sleep(0.02)
+            sweep.send_signal(ending)
         words = sweep.communicate()[1]
     assert sweep.returncode == 1 and "the cam is stopped. The 1 rows so far" in words, words
     rig.wait_for("STATE", "Idle")
-    assert rig.sim.girder().angles()[3] < 40
+    assert 2.5 <= rig.sim.girder().angles()[3] < 40
     assert len(read_sweep(tmp_path / "cam.csv", []).motor) == 1
 
 
