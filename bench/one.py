@@ -80,9 +80,9 @@ async def scan(directory: Path) -> AsyncIterator[Figure]:
 async def latency(directory: Path) -> AsyncIterator[Figure]:
     quiet = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with (
-        Rig(directory) as rig,
         server_port() as port,
         subprocess.Popen([sys.executable, "-c", _PEER], env=_serving_on(port), **quiet),
+        Rig(directory) as rig,
     ):
         pairs = {
             "get": (f"{rig.prefix}Y.RBV", "PEER:RBV"),

@@ -127,10 +127,10 @@ class Port:
 
     async def _failed(self, error: Exception) -> Unreachable:
         await self.close()
-        number = getattr(error, "errno", None)
-        reason = "another program holds it" if "exclusively lock" in str(error) else number and os.strerror(number)
+        cause = error.__context__ or error  # pyserial wraps it in a text that repeats the port's name
+        reason = "another program holds it" if "exclusively lock" in str(error) else getattr(cause, "strerror", None)
         return Unreachable(
-            f"Port {self._url} cannot be used: {reason or error}. Check the adapter or terminal server; "
+            f"Port {self._url} cannot be used: {reason or cause}. Check the adapter or terminal server; "
             "the IOC keeps trying"
         )
 

@@ -209,4 +209,4 @@ class Envelope:
 
 
 def _listed(pose: float | Array) -> str:
-    return ", ".join(f"{value:z.5g}" for value in np.atleast_1d(pose))
+    return ", ".join(f"{round(value, 7):z.5g}" for value in np.atleast_1d(pose).tolist())

@@ -72,6 +72,12 @@ async def test_equal_limits_lock_the_roll_even_through_a_stop(start):
     await bench.move("Y", 0.1)
 
 
+async def test_a_refused_pose_shows_a_locked_roll_as_zero(start):
+    bench = await start(extra="limits.roll = [0.0, 0.0]")
+    with pytest.raises(Refused, match=r"as far as 0, 0, 0, 0, 0$"):
+        await bench.move("POSE", [0, 0, 0, 0, 0.1])
+
+
 async def test_a_named_point_turns_about_its_pivot(start):
     bench = await start()
     await bench.move("BFW:Y", 0.0371)
