@@ -109,14 +109,16 @@ class Bench:
         self.world = World(self.site, settings or Settings(ideal=True))
         self.control = self.world.control(asyncio.get_running_loop().time)
         self.sim = self.control.girder()
-        self._random, self._jitter, self._tasks = random.Random(0), jitter, []
+        self._random, self._jitter, self._tasks, self._lines = random.Random(0), jitter, [], []
 
     def latency(self):
         """What the host and its operating system add to each exchange."""
         return 0.0001 + self._random.expovariate(1 / self._jitter)
 
     def _open_line(self, url, baud):
-        return Line(url, baud, VirtualWire(self, url), asyncio.get_running_loop())
+        # Kept after a kill too, or asyncio would complain of each idle task that is collected.
+        self._lines.append(Line(url, baud, VirtualWire(self, url), asyncio.get_running_loop()))
+        return self._lines[-1]
 
     async def start(self):
         self.killed_at, self.run = float("inf"), object()
