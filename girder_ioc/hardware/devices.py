@@ -64,8 +64,8 @@ class Drive(Protocol):
     async def configure(self) -> None:
         """Sends the settings. The cams are at rest."""
 
-    async def check(self) -> None:
-        """Raises unless the drive is fit to move."""
+    async def check(self, brief: bool = False) -> None:
+        """Raises unless the drive is fit to move. A `brief` one, between steps of a scan, looks only at its power."""
 
     async def counts(self) -> Counts: ...
 

@@ -69,7 +69,9 @@ class Dialogue(ABC, Generic[Reply]):
                 self._in_step = False
                 raise
             finally:
-                self.spacing = statistics.median(self._durations)
+                # A mean, because a loaded host's delays add up over a group; but one late reply is no trend.
+                most = 5 * statistics.median(self._durations)
+                self.spacing = sum([min(each, most) for each in self._durations]) / len(self._durations)
 
         return await self.line.run(guarded, urgent)
 

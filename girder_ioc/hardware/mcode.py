@@ -104,8 +104,10 @@ class McodeDrive(Dialogue[list[int]]):
         await self._command([f"HC={spec.hold_current:.0f}"] * 5)
         await self._command([f"S{point}=16,1,0" for point in spec.brakes])
 
-    async def check(self) -> None:
+    async def check(self, brief: bool = False) -> None:
         async def job(wire: Wire) -> None:
+            if brief and not self._lapsed:
+                return  # a drive without power is silent, which the move's first command will find
             for cam, error in enumerate(await self._errors(wire), 1):
                 if error:
                     self._sent.clear()

@@ -67,14 +67,14 @@ class TmclDrive(Dialogue[_Reply]):
 
         await self.run(arm_heartbeat)
 
-    async def check(self) -> None:
+    async def check(self, brief: bool = False) -> None:
         async def job(wire: Wire) -> None:
             await self._check_token(wire)
             if (volts := await self._value(wire, GIO, *SUPPLY) / 10) < self._spec.min_supply:
                 raise DeviceFault(
                     f"The motor supply is at {volts:g} V, below {self._spec.min_supply:g} V. Switch it on, then RESET"
                 )
-            for cam, axis in enumerate(self._spec.axes, 1):
+            for cam, axis in enumerate(() if brief else self._spec.axes, 1):
                 flags = await self._value(wire, GAP, FLAGS, axis)
                 if flags & _STANDSTILL:  # a winding that carries no current always looks open
                     flags &= ~_OPEN_LOAD

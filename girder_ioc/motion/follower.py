@@ -25,6 +25,7 @@ _ANY_ORDER = 0.5  # a move whose disorder is below this needs no steering
 _LEAST_SHARE = 0.02  # of the acceleration, so that a cam which hardly turns can still be corrected
 _RAMP_PERIOD = 0.06  # seconds between readings while the speed changes
 _STALLED = 0.3  # seconds by which one reading of the counters may be held up
+_STALE = 0.1  # seconds after which a readback will not wait for a check of the drive as well
 _FRUITLESS_STARTS = 4
 
 
@@ -100,7 +101,9 @@ class _Run:
         if path.disorder < _ANY_ORDER and path.length < 100:
             acceleration = top / self._motion.ramp_time
             await self._send(path.steps[-1], np.full(5, top), np.full(5, acceleration))
-            return await self._arrive(2 * math.sqrt(path.length / acceleration) - 5 * self._drive.spacing)
+            return await self._arrive(
+                2 * math.sqrt(path.length / acceleration) - 5 * self._drive.spacing, steered=False
+            )
         while True:
             begun = now()
             limits = pace(path, self._motion, drive.spacing, drive.heartbeat, self._round_time, drive.stall)
@@ -215,11 +218,13 @@ class _Run:
 
     async def _check(self) -> None:
         if now() - self._checked > 0.3 + 50 * self._drive.spacing:
+            if now() - self._last_reading[0] > _STALE:
+                await self._follower.read()  # on a loaded host, so that the readbacks keep their rate
             await self._drive.check()
             self._checked = now()
 
-    async def _arrive(self, seconds: float) -> bool:
-        """Waits for the last of the move, which should take `seconds`."""
+    async def _arrive(self, seconds: float, steered: bool = True) -> bool:
+        """Waits for the last of the move, which should take `seconds`. Only a `steered` cam can overshoot."""
         due, goal, before = now() + seconds, self._path.steps[-1], None
         while True:
             await asyncio.sleep(min(due - now() - 3 * self._drive.spacing, 0.1, (self._drive.heartbeat or 1) / 2))
@@ -228,7 +233,8 @@ class _Run:
             arrived = bool((np.abs(steps - goal) < 0.75 * self._drive.microstep).all())
             # A drive's own "position reached" may be left over from the last move, so it is never asked.
             unchanged = before is not None and (steps == before).all()
-            if (arrived or unchanged) and (counts.still or not await self._drive.moving()):
+            still = counts.still or (arrived and not steered)
+            if (arrived or unchanged) and (still or not await self._drive.moving()):
                 return arrived
             if now() > due + seconds + 1:
                 return False

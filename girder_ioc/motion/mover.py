@@ -164,7 +164,7 @@ class Mover:
                 if await self._conclude(move):
                     return
             elif position.finished:
-                await girder.drive.check()
+                await girder.drive.check(brief=bool(girder.brakes.released))
                 position.finished = False
                 await girder.save_position(move.entry)
             elif not girder.brakes.released:
