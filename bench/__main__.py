@@ -20,6 +20,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m bench")
     parser.add_argument("names", nargs="*", help="the benchmarks to run; all by default")
     parser.add_argument("--minutes", type=float, default=1, help="how long `rest` watches")
+    parser.add_argument("--layout", action="append", help="the only layout of `paths`")
     options = parser.parse_args()
     benchmarks = {
         "solver": offline.solver,
@@ -31,7 +32,7 @@ def main() -> int:
         "moving": line.moving,
         "corrections": line.corrections,
         "scale": line.scale,
-        "paths": paths.real_time,
+        "paths": partial(paths.real_time, layouts=options.layout or ["lcls", "kloe", "bowden"]),
         "hard-paths": paths.virtual_time,
         "faults": faults.faults,
         "soak": offline.soak,

@@ -42,13 +42,13 @@ def baselines(layout: Layout, start: Array, goal: Array) -> dict[str, Array]:
     return {"same speed": layout.pose(first + same_speed), "synchronised": layout.pose(first + parts * turns)}
 
 
-async def real_time(directory: Path) -> AsyncIterator[Figure]:
+async def real_time(directory: Path, layouts: list[str]) -> AsyncIterator[Figure]:
     async def timed_move(prefix: str, goal: Array) -> float:
         begun = time.monotonic()
         await caput(f"{prefix}POSE", goal, wait=True, timeout=120)
         return time.monotonic() - begun
 
-    for name in ("lcls", "kloe", "bowden"):
+    for name in layouts:
         layout, generator = load_layout(name), np.random.default_rng(0)
         strays: dict[str, list[Array]] = {"girder-ioc": [], "same speed": [], "synchronised": []}
         ratios, misses = [], []

@@ -51,6 +51,8 @@ class Envelope:
         self.index = {name: index for index, name in enumerate(self.names)}
         self._rows = np.array([axis.row for axis in layout.axes.values()])
         self._low, self._high = np.array([limits[name] for name in self.names]).T
+        #: More than whole steps can put between a motor's setpoint and its readback.
+        self._rounding = np.concatenate([3 * np.abs(self._rows) @ layout.resolution, np.zeros(5)])
         # A cam within half a step of its limit comes to rest on it.
         self._margins = np.array([1e-9] * len(layout.axes) + [0.49 * STEP] * 5)
 
@@ -84,14 +86,16 @@ class Envelope:
         # An axis that this move holds keeps its setpoint to the last bit.
         values[5:] = np.where(np.abs(values - old.values) < _ROUNDING, old.values, values)[5:]
         values[:5] = pose
-        steps = self._best_steps(pose)
+        steps = self._best_steps(values)
         values[-5:] = steps * STEP
         return Setpoints(values, steps)
 
-    def _best_steps(self, pose: Array) -> Array:
-        steps, costs = self.layout.nearby_steps(pose)
+    def _best_steps(self, values: Array) -> Array:
+        steps, costs = self.layout.nearby_steps(values[:5])
         best = steps[costs.argmin()]
-        if self._outside(self.read(best)):
+        values = np.concatenate([values[:-5], best * STEP])
+        near_a_limit = self._outside(np.array([values - self._rounding, values + self._rounding])).any()
+        if near_a_limit and self._outside(self.read(best)):
             # ophyd-async will not move a motor whose readback is outside its limits, even by a nanometre.
             best = steps[(costs + 100 * self._outside(self.read(steps))).argmin()]
         return best
