@@ -1,10 +1,17 @@
 """How a command ends: with an exit status and its reason on standard error, never with a traceback."""
 
+import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 
 from .errors import BadInput, GirderError
+
+
+def ending_signals() -> list[signal.Signals]:
+    """Those that should end this process. Under nohup, a lost terminal does not."""
+    hang_up = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+    return [signal.SIGINT, signal.SIGTERM, *hang_up]
 
 
 def exit_status(program: str, command: Callable[[], object]) -> int:

@@ -18,6 +18,7 @@ from .ca.database import Database, ioc_prefix, site_tables
 from .ca.line import LineView, Stats
 from .ca.server import Server
 from .ca.view import MAX_HEARING, GirderView
+from .ending import ending_signals
 from .hardware.claims import claim_ports
 from .hardware.line import Line, serial_lines
 from .motion.girder import Girder
@@ -27,7 +28,6 @@ from .store import Store
 log = logging.getLogger("girder_ioc")
 
 Companion = Callable[[list[Girder]], Awaitable[None]]
-_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def run_ioc(site: Site, companion: Companion | None = None) -> None:
@@ -80,9 +80,8 @@ def run_ioc(site: Site, companion: Companion | None = None) -> None:
 
 
 def _catch_signals() -> asyncio.Event:
-    ending = asyncio.Event()
-    for number in _ENDINGS:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup means what it says
-            asyncio.get_running_loop().add_signal_handler(number, ending.set)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, _ENDINGS)  # procServ starts its child with SIGTERM blocked
+    ending, numbers = asyncio.Event(), ending_signals()
+    for number in numbers:
+        asyncio.get_running_loop().add_signal_handler(number, ending.set)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, numbers)  # procServ starts its child with SIGTERM blocked
     return ending

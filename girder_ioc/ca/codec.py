@@ -77,9 +77,9 @@ def _describe(head: Any, pv: Pv, limits: tuple[float, float], native: int) -> No
 
 def _elements(pv: Pv, value: Any, native: int) -> np.ndarray:
     if native == _STRING:
-        return np.array([_clipped(text, 39) for text in as_strings(pv, value)], _DTYPES[_STRING])
+        return np.array([clipped(text, 39) for text in as_strings(pv, value)], _DTYPES[_STRING])
     if pv.kind is Kind.TEXT:
-        value = np.frombuffer(_clipped(value, pv.count - 1) + b"\0", np.uint8)
+        value = np.frombuffer(clipped(value, pv.count - 1) + b"\0", np.uint8)
     elif pv.kind is Kind.STRING:
         value = float(value) if _NUMBER.fullmatch(value) else math.nan
     return _numbers(value, native)
@@ -93,7 +93,7 @@ def _numbers(value: Any, native: int) -> np.ndarray:
         return values.astype(dtype)
 
 
-def _clipped(text: str, size: int) -> bytes:
+def clipped(text: str, size: int) -> bytes:
     return text.encode(errors="replace")[:size].decode(errors="ignore").encode()
 
 

@@ -53,7 +53,7 @@ def _resident_bytes() -> float:
 class LineView(Group):
     def __init__(self, views: Sequence[GirderView], stats: Stats) -> None:
         super().__init__()
-        self._views = sorted(views, key=lambda view: math.inf if view.girder.spec.z is None else view.girder.spec.z)
+        self._views = sorted(views, key=lambda view: view.girder.spec.place_in_line)
         self.girders = [view.girder for view in self._views]
         self.prefixes = " ".join(girder.spec.prefix for girder in self.girders)
         self.stats = stats

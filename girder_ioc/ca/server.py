@@ -25,7 +25,7 @@ from ..errors import GirderError, Refused
 from ..site.schema import AccessSpec
 from .access import PutLog, right_of
 from .channel import Channel, Group, Subscription
-from .codec import Sample, decode, encode, readable
+from .codec import Sample, clipped, decode, encode, readable
 from .database import Database
 from .environment import broadcast_address, settle_environment
 
@@ -153,7 +153,7 @@ class _Circuit(VirtualCircuit):
             elif status != _NORMAL and header.parameter1 in self._channels:
                 # A put that asked for no completion hears of a failure as it does from EPICS base: by an exception.
                 request = _HEADER.pack(header.command, 0, header.data_type, count, header.parameter1, header.parameter2)
-                payload = request + reason.encode()[:400].decode(errors="ignore").encode()
+                payload = request + clipped(reason, 400)
                 payload += bytes(8 - len(payload) % 8)
                 self._send(_HEADER.pack(_ERROR, len(payload), 0, 0, header.parameter1, status) + payload)
 

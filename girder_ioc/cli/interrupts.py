@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..ending import ending_signals
+
 _GRACE = 2.0  # seconds in which a second Ctrl-C is ignored, since it could cut the STOPs short
 
 
@@ -20,10 +22,7 @@ def ending_like_ctrl_c() -> Iterator[None]:
             first = time.monotonic()
             raise KeyboardInterrupt
 
-    endings = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        endings.append(signal.SIGHUP)
-    handlers = {number: signal.signal(number, interrupt) for number in endings}
+    handlers = {number: signal.signal(number, interrupt) for number in ending_signals()}
     try:
         yield
     finally:

@@ -19,7 +19,6 @@ from .mover import Move
 from .pace import pace
 from .planner import plan
 from .pots import check_calibration
-from .timing import now
 
 _CALIBRATIONS_KEPT = 20
 MAX_SCANS = 100
@@ -49,7 +48,7 @@ async def _at_rest(girder: Girder) -> AsyncIterator[None]:
 
 async def reset(girder: Girder) -> None:
     """Clears a fault whose cause has gone."""
-    if girder.state in (State.Fault, State.Offline) or girder.fault:
+    if girder.fault or girder.state is State.Offline:
         async with _at_rest(girder):
             await _clear_fault(girder)
 
@@ -179,7 +178,7 @@ async def sample(girder: Girder, scans: int) -> dict[str, Any]:
     if not 1 <= scans <= MAX_SCANS:
         raise Refused(f"ask for 1 to {MAX_SCANS} scans, not {scans}")
     async with _at_rest(girder):
-        readings, linear = await girder.sensors.collect(scans, max(girder.watch.settled_at, now()), linear=True)
+        readings, linear = await girder.sensors.collect(scans, girder.watch.settled_at, linear=True)
     return {
         "pot_v": np.mean([reading.volts for reading in readings], axis=0).tolist(),
         "excitation_v": float(np.mean([reading.excitation for reading in readings])),

@@ -101,9 +101,7 @@ class _Run:
         if path.disorder < _ANY_ORDER and path.length < 100:
             acceleration = top / self._motion.ramp_time
             await self._send(path.steps[-1], np.full(5, top), np.full(5, acceleration))
-            return await self._arrive(
-                2 * math.sqrt(path.length / acceleration) - 5 * self._drive.spacing, steered=False
-            )
+            return await self._arrive(2 * math.sqrt(path.length / acceleration) - 5 * drive.spacing, steered=False)
         while True:
             begun = now()
             limits = pace(path, self._motion, drive.spacing, drive.heartbeat, self._round_time, drive.stall)
@@ -137,6 +135,10 @@ class _Run:
         self._along = min(self._along + self._speed * (self._time - before), self._aim)
         return self._path.length - self._along
 
+    def _ahead(self) -> float:
+        """The progress at which new speeds will take hold."""
+        return self._along + self._speed * 8 * self._drive.spacing
+
     async def _measure(self) -> bool:
         """Takes the progress and the gaps from the counters. False if the cams may no longer be running."""
         counts = await self._follower.read()
@@ -164,7 +166,7 @@ class _Run:
 
     async def _steer(self, limits: Pace, speed: float, hold: float) -> None:
         path, heartbeat = self._path, self._drive.heartbeat
-        along = self._along + self._speed * 8 * self._drive.spacing  # where the new speeds will take hold
+        along = self._ahead()
         if heartbeat:
             # The heartbeat must stop an abandoned cam before its target does, or a half-sent group would part them.
             needed = along + limits.speed * (heartbeat + 2 * limits.period) + limits.braking(limits.speed)
@@ -190,7 +192,7 @@ class _Run:
     async def _steer_to_end(self, limits: Pace, speed: float) -> None:
         path = self._path
         self._aim = path.length
-        along = self._along + self._speed * 8 * self._drive.spacing
+        along = self._ahead()
         rests = np.abs(path.steps[-1] - path.at(along) + self._gaps)
         left = max(float(rests.max()), 1e-9)
         # A cam that hardly turns gets a small lead, or the rounding of its speed would make everyone wait.

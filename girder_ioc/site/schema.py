@@ -228,6 +228,11 @@ class GirderSpec(Table):
     limits: Limits = {}
     linear_pots: dict[Label, LinearPotSpec] = {}
 
+    @property
+    def place_in_line(self) -> float:
+        """What a line is sorted by: z, and those without one come last."""
+        return float("inf") if self.z is None else self.z
+
 
 class Rule(Table):
     """Who may write: a user on a host. Both lists take shell patterns."""

@@ -1,23 +1,17 @@
 """The examples of docs/simulator.md, as a user of the installed package would run them."""
 
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from ioc.support import BRISK, IDEAL, PATIENCE
-
-ROOT = Path(__file__).parents[2]
-
-
-def blocks(language):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs/simulator.md").read_text(), re.DOTALL)
+from manual import ROOT, examples
 
 
 def test_the_fixtures_serve_a_project_with_no_conftest(tmp_path):
-    (tmp_path / "test_example.py").write_text(blocks("python")[0])
+    (tmp_path / "test_example.py").write_text(examples("docs/simulator.md", "python")[0])
     env = {name: value for name, value in os.environ.items() if not name.startswith(("EPICS_", "PYTEST_"))}
     command = [sys.executable, "-m", "pytest", "-q", "--basetemp", tmp_path / "temporary"]
     ending = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
@@ -26,7 +20,7 @@ def test_the_fixtures_serve_a_project_with_no_conftest(tmp_path):
 
 def test_the_shell_example_runs(start_girders):
     rig = start_girders(settings=IDEAL, site=BRISK, ioc=False, sim=False)
-    simulator, ioc, *commands = blocks("sh")[0].splitlines()
+    simulator, ioc, *commands = examples("docs/simulator.md", "sh")[0].splitlines()
     assert (simulator, ioc) == ("girder-sim site.toml &", "girder-ioc run site.toml &")  # as a Rig starts them
     rig.start_sim()
     rig.start_ioc()
@@ -39,6 +33,6 @@ def test_the_shell_example_runs(start_girders):
 
 def test_the_virtual_time_example_reads_a_counter(monkeypatch):
     monkeypatch.chdir(ROOT)
-    exec(blocks("python")[1], names := {})
+    exec(examples("docs/simulator.md", "python")[1], names := {})
     assert names["reply"][:4] == bytes([2, 1, 100, 6])
     assert names["pose"] == pytest.approx([0] * 5, abs=0.001)

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from manual import examples
 from numpy.testing import assert_allclose
 
 import girder_ioc
@@ -18,10 +19,6 @@ from girder_sim.testing import Rig
 
 DOCS = Path(__file__).parents[2] / "docs"
 PYTHON = (DOCS / "python.md").read_text()
-
-
-def examples(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
 @pytest.fixture(scope="module")
@@ -38,23 +35,23 @@ def poses(rig):
 def test_the_commands_of_the_line_page_end_where_they_began(demo, command, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     before = poses(demo)
-    for line in examples("line.md", "sh")[0].splitlines():
+    for line in examples("docs/line.md", "sh")[0].splitlines():
         assert command(*shlex.split(line)[1:]).status == 0, line
     assert_allclose(poses(demo), before, atol=1e-5)
-    Path("example.csv").write_text(examples("line.md", "csv")[0])
+    Path("example.csv").write_text(examples("docs/line.md", "csv")[0])
     assert command("move", "--file=example.csv", "--dry-run").status == 0
 
 
 def test_the_line_example_ends_where_it_began(demo, monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
     before = poses(demo)
-    exec(examples("python.md", "python")[0], {})
+    exec(examples("docs/python.md", "python")[0], {})
     assert capsys.readouterr().out.count(": Idle (") == 4
     assert_allclose(poses(demo), before, atol=1e-5)
 
 
 def test_the_bluesky_example_levels_the_line_at_the_beam(demo):
-    script = [sys.executable, "-c", examples("python.md", "python")[1]]
+    script = [sys.executable, "-c", examples("docs/python.md", "python")[1]]
     ending = subprocess.run(script, env=demo.env, capture_output=True, text=True)
     assert (ending.returncode, ending.stdout) == (0, "The line is level at y = 0.020 mm\n"), ending.stderr
     assert_allclose(poses(demo), [[0, 0.02, 0, 0.02, 0]] * 4, atol=0.0015)

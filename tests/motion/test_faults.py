@@ -126,26 +126,27 @@ async def test_a_silent_adc_stops_the_move_and_recovers_by_itself(start):
     await moves_again(bench)
 
 
+async def recovers_with_the_supply(bench):
+    bench.sim.clear()
+    await asyncio.sleep(4)
+    await commands.reset(bench.girder)
+    await moves_again(bench)
+
+
 @pytest.mark.parametrize("distance", [0, 0.0003, 0.5])
 async def test_no_move_succeeds_with_the_motor_supply_off(start, distance):
     bench = await start()
     bench.sim.inject("supply_off")
     with pytest.raises(MoveFailed, match=r"supply|power"):
         await bench.move("Y", distance)
-    bench.sim.clear()
-    await asyncio.sleep(4)
-    await commands.reset(bench.girder)
-    await moves_again(bench)
+    await recovers_with_the_supply(bench)
 
 
 async def test_the_motor_supply_fails_during_a_move(start):
     bench = await start(settings=REAL)
     await fail_a_move(bench, "supply_off")
     assert re.search("supply|power", bench.girder.message)
-    bench.sim.clear()
-    await asyncio.sleep(4)
-    await commands.reset(bench.girder)
-    await moves_again(bench)
+    await recovers_with_the_supply(bench)
 
 
 async def test_a_power_cycle_at_rest_keeps_the_position_to_the_step(start):

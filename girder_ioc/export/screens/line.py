@@ -45,7 +45,7 @@ def _plots(site: Site, families: list[Family]) -> Iterator[Widget]:
 
 def _girders(site: Site, families: list[Family]) -> Iterator[Widget]:
     screens = {girder.prefix: f"girder{family.suffix}" for family in families for girder in family.girders}
-    prefixes = [girder.prefix for girder in sorted(site.girders, key=lambda g: math.inf if g.z is None else g.z)]
+    prefixes = [girder.prefix for girder in sorted(site.girders, key=lambda girder: girder.place_in_line)]
     detailed = len(prefixes) <= _MOST_IN_DETAIL
     names = prefixes if detailed else _short_names(prefixes)
     name_width = 16 + 9 * max(map(len, names))
